@@ -1,0 +1,55 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+/** The folders of src/, top to bottom. Imports point down this list only, or along one row. */
+const LAYERS = [
+  ['integrations', 'testing'],
+  ['operators'],
+  ['sinks', 'monitor'],
+  ['stage'],
+  ['channels', 'sources', 'limits'],
+  ['core'],
+];
+
+const layering = LAYERS.map((folders, row) => {
+  const above = LAYERS.slice(0, row).flat();
+  const patterns = [
+    { regex: '^rxjs/', message: 'Use only what rxjs itself exports.' },
+    { regex: '^rx-sluice|^(\\.\\./)+index\\.js$', message: 'Import the file, not the main entry point.' },
+  ];
+  if (row > 0) {
+    patterns.push(
+      { regex: `(^|/)(${above.join('|')})/`, message: 'Imports point down the layout only.' },
+      { regex: '^(?!\\.|rxjs$)', message: 'The main entry point depends on rxjs alone.' },
+    );
+  }
+  return {
+    files: folders.map((folder) => `src/${folder}/**`),
+    rules: { 'no-restricted-imports': ['error', { patterns }] },
+  };
+});
+
+export default defineConfig(
+  { ignores: ['dist', 'reports', '.stryker-tmp'] },
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    rules: {
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', varsIgnorePattern: '^_' }],
+    },
+  },
+  {
+    files: ['src/**/*.ts', 'examples/**/*.ts'],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-floating-promises': 'error',
+      '@typescript-eslint/no-unsafe-return': 'error',
+      '@typescript-eslint/consistent-type-imports': ['error', { fixStyle: 'inline-type-imports' }],
+    },
+  },
+  layering,
+);

@@ -1,0 +1,21 @@
+// Compiles src/ twice, file by file so that bundlers can drop what is unused: ESM and CommonJS.
+import { execFile } from 'node:child_process';
+import { rm, writeFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
+
+const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+const compile = (...flags) =>
+  promisify(execFile)(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags]);
+
+await rm('dist', { recursive: true, force: true });
+try {
+  await Promise.all([
+    compile(),
+    compile('--module', 'commonjs', '--moduleResolution', 'bundler', '--outDir', 'dist/cjs', '--noCheck'),
+  ]);
+} catch (error) {
+  console.error(error.stdout || error);
+  process.exit(1);
+}
+await writeFile('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
