@@ -1,0 +1,67 @@
+import { realm } from './realm.js';
+
+export function noop(): void {}
+
+/**
+ * Calls `callback` when the signal aborts, or at once if it has, and returns a function that
+ * cancels this. All callers share one listener on a signal, removed when the last has left.
+ */
+export function onAbort(signal: AbortSignal | undefined, callback: () => void): () => void {
+  if (signal?.aborted) callback();
+  else if (signal) {
+    const { listeners } = realm();
+    let callbacks = listeners.get(signal) as (Set<() => void> & EventListenerObject) | undefined;
+    if (!callbacks) {
+      const all = new Set<() => void>();
+      callbacks = Object.assign(all, { handleEvent: () => all.forEach((each) => each()) });
+      listeners.set(signal, callbacks);
+    }
+    const shared = callbacks;
+    const leave = (): void => {
+      if (shared.delete(fire) && !shared.size) signal.removeEventListener('abort', shared);
+    };
+    const fire = (): void => {
+      leave();
+      callback();
+    };
+    if (shared.add(fire).size === 1) signal.addEventListener('abort', shared);
+    return leave;
+  }
+  return noop;
+}
+
+/**
+ * Runs `deliver`, which fails or unsubscribes a stream, with `reason` known as an abort. An object
+ * stays known. A primitive cannot be told from an equal one later, so it is known only meanwhile.
+ */
+export function deliverAbort(reason: unknown, deliver: () => void): void {
+  const shared = realm();
+  const outer = shared.aborting;
+  if (Object(reason) === reason) shared.abortReasons.add(reason as object);
+  shared.aborting = { reason };
+  try {
+    deliver();
+  } finally {
+    shared.aborting = outer;
+  }
+}
+
+/** Whether an error is an abort, which never waits behind data. */
+export function isAbort(error: unknown): boolean {
+  const { aborting, abortReasons } = realm();
+  return abortReasons.has(error as object) || (!!aborting && Object.is(aborting.reason, error));
+}
+
+/** Holds a signal that is made on first use: an `AbortController` costs more than a whole task. */
+export class LazySignal {
+  #controller: AbortController | undefined;
+
+  get signal(): AbortSignal {
+    return (this.#controller ??= new AbortController()).signal;
+  }
+
+  /** Static, because instances are handed to users' tasks. */
+  static abort(lazy: LazySignal): void {
+    (lazy.#controller ??= new AbortController()).abort(realm().aborting?.reason);
+  }
+}

@@ -1,0 +1,119 @@
+import type { Observable } from 'rxjs';
+import { ALWAYS_OPEN, type Demand, Valve, type Waiter } from './demand.js';
+import { forward } from './forward.js';
+import { findLink } from './link.js';
+import { Entry } from './list.js';
+import type { Downstream } from './part.js';
+import { Scope } from './scope.js';
+import { SharedScope } from './shared-scope.js';
+
+/** One subscriber below a bridged operator. */
+interface Rider {
+  readonly demand: Demand;
+  readonly scope: Scope;
+  /** The spans that it holds back, each with the way to leave that span's scope. */
+  readonly spans: Map<Span, () => void>;
+  /** Whether subscribing made the operator subscribe to its source, for this rider. */
+  ownsSpan: boolean;
+}
+
+/** One subscription by the operator to its source. Its demand is open while all its riders' are. */
+class Span implements Demand {
+  readonly scope = new SharedScope();
+  readonly riders = new Set<Rider>();
+  readonly #waiters = new Valve(false);
+  readonly #waiter: Waiter = new Entry(() => this.review());
+
+  get open(): boolean {
+    return !this.#closedDemand();
+  }
+
+  wait(waiter: Waiter): void {
+    this.#waiters.wait(waiter);
+    this.#waiters.open = false;
+    this.#closedDemand()?.wait(this.#waiter);
+  }
+
+  /** Wakes the producers if they may go on, and otherwise waits for the next closed rider. */
+  review(): void {
+    this.#waiter.leave();
+    if (this.open) this.#waiters.set(true);
+    if (this.#waiters.waiters.first) this.#closedDemand()?.wait(this.#waiter);
+  }
+
+  board(rider: Rider): void {
+    this.riders.add(rider);
+    rider.spans.set(this, this.scope.join(rider.scope));
+  }
+
+  close(): void {
+    this.#waiter.leave();
+    this.scope.close();
+  }
+
+  #closedDemand(): Demand | undefined {
+    for (const { demand } of this.riders) if (!demand.open) return demand;
+    return undefined;
+  }
+}
+
+/**
+ * Carries demand around an operator that hides it, from its subscribers to its source.
+ *
+ * The operator is a black box, so who is served by which subscription is inferred. One that is
+ * made while a subscriber is subscribing is that subscriber's. A subscriber for whom none is made
+ * shares the others', and holds them all back.
+ */
+export class Bridge {
+  readonly #riders = new Set<Rider>();
+  readonly #spans = new Set<Span>();
+  #subscribing: Rider | undefined;
+
+  /** Subscribes to the operator's output. */
+  below<R>(output: Observable<R>, subscriber: Downstream<R>): void {
+    const link = findLink(subscriber);
+    const rider: Rider = {
+      demand: link?.demand ?? ALWAYS_OPEN,
+      scope: link?.scope ?? new Scope(),
+      spans: new Map(),
+      ownsSpan: false,
+    };
+    const outer = this.#subscribing;
+    this.#riders.add(rider);
+    this.#subscribing = rider;
+    try {
+      output.subscribe(subscriber);
+    } finally {
+      this.#subscribing = outer;
+      if (!rider.ownsSpan) for (const span of this.#spans) span.board(rider);
+      // Added last, so that it runs after the operator has released its source, if it does.
+      subscriber.add(() => this.#leave(rider));
+    }
+  }
+
+  /** Subscribes to the source on the operator's behalf. */
+  above<T>(source: Observable<T>, subscriber: Downstream<T>): void {
+    const span = new Span();
+    const owner = this.#subscribing;
+    if (owner) owner.ownsSpan = true;
+    for (const rider of this.#riders) {
+      if (rider === owner || !rider.ownsSpan || (!owner && !rider.spans.size)) span.board(rider);
+    }
+    this.#spans.add(span);
+    forward(source, subscriber, span, span.scope);
+    subscriber.add(() => {
+      this.#spans.delete(span);
+      span.close();
+      for (const rider of span.riders) rider.spans.delete(span);
+    });
+  }
+
+  #leave(rider: Rider): void {
+    this.#riders.delete(rider);
+    for (const [span, leaveScope] of rider.spans) {
+      span.riders.delete(rider);
+      leaveScope();
+      span.review();
+    }
+  }
+}

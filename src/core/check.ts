@@ -1,0 +1,67 @@
+import { isObservable } from 'rxjs';
+
+type TypeName = 'function' | 'string' | 'boolean';
+
+/** A value as an error message shows it. Never throws, and never runs the value's own code. */
+export function show(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value === 'function') return 'a function';
+  if (Array.isArray(value)) return value.length ? 'an array' : '[]';
+  return Object(value) === value ? 'an object' : String(value);
+}
+
+/** The error for a bad argument: a `RangeError` if only its value is wrong, else a `TypeError`. */
+export function badArgument(
+  where: string,
+  argument: string,
+  expected: string,
+  value: unknown,
+  rightType = false,
+): Error {
+  return new (rightType ? RangeError : TypeError)(
+    `${where}: ${argument} must be ${expected}, but got ${show(value)}.`,
+  );
+}
+
+export function checkType(where: string, argument: string, value: unknown, type: TypeName): void {
+  if (typeof value !== type) throw badArgument(where, argument, `a ${type}`, value);
+}
+
+export function checkOptional(where: string, argument: string, value: unknown, type: TypeName): void {
+  if (value !== undefined) checkType(where, argument, value, type);
+}
+
+export function checkOptions(where: string, options: unknown, argument = 'options'): void {
+  if (typeof options !== 'object' || !options) throw badArgument(where, argument, 'an object', options);
+}
+
+/** An integer of at least `min`, or `Infinity` if `unbounded`. */
+export function checkCount(
+  where: string,
+  argument: string,
+  value: unknown,
+  min: number,
+  unbounded = false,
+): void {
+  if ((Number.isInteger(value) && (value as number) >= min) || (unbounded && value === Infinity)) return;
+  const expected = `an integer of at least ${min}${unbounded ? ', or Infinity' : ''}`;
+  throw badArgument(where, argument, expected, value, typeof value === 'number');
+}
+
+/** Milliseconds or a weight: a number of at least 0, which may be `Infinity` if `unbounded`. */
+export function checkAmount(where: string, argument: string, value: unknown, unbounded = false): void {
+  const isNumber = typeof value === 'number';
+  if (isNumber && value >= 0 && (unbounded || value < Infinity)) return;
+  throw badArgument(where, argument, `a ${unbounded ? '' : 'finite '}number of at least 0`, value, isNumber);
+}
+
+/** An `AbortSignal` or `undefined`. Checked by shape, because it may come from another realm. */
+export function checkSignal(where: string, argument: string, value: unknown): void {
+  if (value !== undefined && typeof (value as Partial<AbortSignal> | null)?.aborted !== 'boolean') {
+    throw badArgument(where, argument, 'an AbortSignal', value);
+  }
+}
+
+export function checkObservable(where: string, argument: string, value: unknown): void {
+  if (!isObservable(value)) throw badArgument(where, argument, 'an Observable', value);
+}

@@ -1,0 +1,41 @@
+import { type Entry, List } from './list.js';
+
+/** A producer's place in the queue of a closed demand. Its item is called once, on opening. */
+export type Waiter = Entry<() => void>;
+
+/** A consumer's open or closed state, as its producers see it. */
+export interface Demand {
+  readonly open: boolean;
+  /** Only for a closed demand. A woken producer checks `open` again; `waiter.leave()` cancels. */
+  wait(waiter: Waiter): void;
+}
+
+/** A demand as its owner sees it. */
+export class Valve implements Demand {
+  readonly waiters = new List<() => void>();
+  #waking = false;
+
+  constructor(public open: boolean) {}
+
+  wait(waiter: Waiter): void {
+    this.waiters.push(waiter);
+  }
+
+  /**
+   * Opening wakes producers in turn, synchronously, until one of them closes it again.
+   * Reopening from inside a woken producer returns to the same loop, so the stack stays flat.
+   */
+  set(open: boolean): void {
+    this.open = open;
+    if (!open || this.#waking) return;
+    this.#waking = true;
+    try {
+      for (let wake; this.open && (wake = this.waiters.shift());) wake();
+    } finally {
+      this.#waking = false;
+    }
+  }
+}
+
+/** The demand of a consumer that is not ours. Nothing closes it. */
+export const ALWAYS_OPEN: Demand = /* @__PURE__ */ new Valve(true);

@@ -1,0 +1,148 @@
+import type { Observer, Subscription } from 'rxjs';
+import { isAbort } from './abort.js';
+import type { Breath } from './breath.js';
+import { ALWAYS_OPEN, type Demand, type Waiter } from './demand.js';
+import { findLink } from './link.js';
+import { Entry } from './list.js';
+import type { DiscardReason, HoldOptions } from './options.js';
+import type { Probe, Watched } from './probe.js';
+import { Scope } from './scope.js';
+
+export type Downstream<R> = Observer<R> & Subscription;
+
+/** How a stream ends. A box, because any value, `undefined` too, may be an error. */
+export interface Ending {
+  readonly failed: boolean;
+  readonly error?: unknown;
+}
+
+export const COMPLETED: Ending = { failed: false };
+
+/**
+ * One subscription to a source or stage that holds values of `T` and emits `R` on demand.
+ *
+ * Every event changes state and then calls {@link Part.pump}. Only `step`, which the pump never
+ * enters twice at once, emits values. That keeps emissions serial and the stack flat, whatever
+ * users' callbacks do. After any call that can run their code, check `closed` again.
+ */
+export abstract class Part<T, R> implements Watched {
+  readonly name: string | undefined;
+  readonly below: Demand;
+  readonly scope: Scope;
+  probe: Probe | undefined;
+  closed = false;
+  /** Set once no more input will come: the way to end after what is held has been delivered. */
+  ending: Ending | undefined;
+  protected pumping = false;
+  protected pumpAgain = false;
+  protected readonly breath: Breath;
+  readonly #onDiscard: HoldOptions<T>['onDiscard'];
+  readonly #demandWaiter: Waiter = new Entry(() => this.pump());
+  readonly #breathWaiter: Waiter = new Entry(this.#demandWaiter.item);
+  /** With no sink below, the lowest part stands in for one when the pipeline is cut short. */
+  #ownsScope: boolean;
+
+  constructor(
+    readonly kind: string,
+    readonly subscriber: Downstream<R>,
+    options: HoldOptions<T>,
+  ) {
+    const link = findLink(subscriber);
+    this.name = options.name;
+    this.below = link?.demand ?? ALWAYS_OPEN;
+    this.scope = link?.scope ?? new Scope();
+    this.breath = this.scope.breath;
+    this.#onDiscard = options.onDiscard;
+    this.#ownsScope = !link;
+  }
+
+  abstract get queued(): number;
+
+  /** Does all that can be done now. */
+  protected abstract step(): void;
+
+  /** Runs after each pump, outside its guard: the place to wake the producers above. */
+  protected afterPump(): void {}
+
+  /** Stops all work and discards what is held. Called once, however the part ends. */
+  protected abstract release(reason: DiscardReason): void;
+
+  /** Call first, once constructed. The teardown is in place before any synchronous emission. */
+  begin(watched = true): void {
+    if (watched) this.scope.watcher?.watch(this);
+    this.subscriber.add(() => this.#close('aborted'));
+  }
+
+  pump(): void {
+    this.pumpAgain = true;
+    if (this.pumping) return;
+    this.pumping = true;
+    while (this.pumpAgain && !this.closed) {
+      this.pumpAgain = false;
+      this.step();
+    }
+    this.pumping = false;
+    if (!this.closed) this.afterPump();
+    this.probe?.changed();
+  }
+
+  /** Whether the demand below is open. If not, the pump runs again when it opens. */
+  protected hasDemand(): boolean {
+    if (this.below.open) return true;
+    this.below.wait(this.#demandWaiter);
+    return false;
+  }
+
+  /** Whether to go on rather than yield. If not, the pump runs again after the event loop turns. */
+  protected hasBreath(): boolean {
+    if (!this.breath.due()) return true;
+    this.breath.valve.wait(this.#breathWaiter);
+    return false;
+  }
+
+  /** The value must no longer be held: the consumer may unsubscribe from inside this call. */
+  protected emit(value: R): void {
+    this.probe?.delivered();
+    this.subscriber.next(value);
+  }
+
+  protected discard(values: Iterable<T>, reason: DiscardReason): void {
+    const onDiscard = this.#onDiscard;
+    for (const value of values) {
+      this.probe?.discarded(reason);
+      try {
+        onDiscard?.(value, reason);
+      } catch (error) {
+        this.scope.report(error);
+      }
+    }
+  }
+
+  /** Ends now. Anything still held is discarded. */
+  protected end({ failed, error }: Ending): void {
+    if (this.closed) return;
+    this.#ownsScope &&= failed;
+    this.#close(failed && isAbort(error) ? 'aborted' : 'failed');
+    try {
+      if (failed) this.subscriber.error(error);
+      else this.subscriber.complete();
+    } catch (thrown) {
+      // A teardown below threw. The caller may be a promise callback, which nobody awaits.
+      this.scope.report(thrown);
+    }
+  }
+
+  protected fail(error: unknown): void {
+    this.end({ failed: true, error });
+  }
+
+  #close(reason: DiscardReason): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.#demandWaiter.leave();
+    this.#breathWaiter.leave();
+    this.release(reason);
+    this.probe?.closed();
+    if (this.#ownsScope) this.scope.end();
+  }
+}

@@ -1,0 +1,41 @@
+import type { Subscription } from 'rxjs';
+import type { Demand } from './demand.js';
+import type { Named } from './errors.js';
+import type { DiscardReason } from './options.js';
+import type { Scope } from './scope.js';
+
+/** How a task, or any holder of a permit, ended. */
+export type Outcome = 'done' | 'failed' | 'aborted';
+
+/** One subscription to a source or stage, as a monitor sees it. */
+export interface Watched extends Named {
+  readonly subscriber: Subscription;
+  readonly scope: Scope;
+  /** The demand that it obeys. It is the `demand` of the next stage down, or a task's or sink's. */
+  readonly below: Demand;
+  /** The demand that it shows upstream. A source has none. */
+  readonly demand?: Demand;
+  /** Values that it holds and has not begun to work on or to deliver. */
+  readonly queued: number;
+  probe: Probe | undefined;
+}
+
+/** What a part tells its monitor. With no monitor there is no probe. */
+export interface Probe {
+  taken(): void;
+  /** Called just before the value goes down. */
+  delivered(): void;
+  discarded(reason: DiscardReason): void;
+  /** Returns the time to keep with the task. */
+  taskStarted(): number;
+  /** `startedAt` is `NaN` for a task that began before the probe was set. */
+  taskEnded(startedAt: number, outcome: Outcome): void;
+  /** The part has done all that it can for now, and its state may have changed. */
+  changed(): void;
+  closed(): void;
+}
+
+export interface Watcher {
+  /** Sets the part's `probe`. */
+  watch(part: Watched): void;
+}

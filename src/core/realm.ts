@@ -1,0 +1,21 @@
+import type { WaitTracer } from './waits.js';
+
+/** The little state that every loaded copy of the library, ESM or CommonJS, must agree on. */
+export interface Realm {
+  /** The callbacks behind our one listener on each signal. */
+  readonly listeners: WeakMap<AbortSignal, Set<() => void>>;
+  readonly abortReasons: WeakSet<object>;
+  /** The abort being delivered right now. */
+  aborting?: { readonly reason: unknown } | undefined;
+  tracer?: WaitTracer | undefined;
+}
+
+let cached: Realm | undefined;
+
+export function realm(): Realm {
+  return (cached ??= (globalThis as Record<symbol, Realm | undefined>)[Symbol.for('rx-sluice.realm')] ??=
+    {
+      listeners: new WeakMap(),
+      abortReasons: new WeakSet(),
+    });
+}

@@ -1,0 +1,56 @@
+import { overflowError } from './errors.js';
+import type { DiscardReason, QueueOptions } from './options.js';
+import type { Downstream } from './part.js';
+import { Ring } from './ring.js';
+import { Stage } from './stage.js';
+
+/**
+ * A first-in, first-out stage. It reads up to `capacity` values ahead of the demand below, and
+ * queues up to `maxQueued` that come unasked. With a capacity of 0 it only makes an unpaced
+ * source look paced.
+ */
+export class Relay<T> extends Stage<T, T> {
+  protected readonly queue = new Ring<T>();
+
+  constructor(
+    kind: string,
+    subscriber: Downstream<T>,
+    options: QueueOptions<T>,
+    readonly capacity = 0,
+  ) {
+    super(kind, subscriber, options, capacity === 0);
+  }
+
+  get queued(): number {
+    return this.queue.length;
+  }
+
+  next(value: T): void {
+    this.queue.push(value);
+    this.pumpArrival();
+    if (this.queue.length > this.maxQueued && !this.below.open) this.overflow();
+  }
+
+  /** The queue holds one value too many. */
+  protected overflow(): void {
+    this.refuse(this.queue.pop(), overflowError(this, this.maxQueued));
+  }
+
+  protected step(): void {
+    const { queue } = this;
+    while (queue.length && this.hasDemand() && (queue.length === 1 || this.pushed || this.hasBreath())) {
+      this.emit(queue.shift());
+    }
+    if (this.ending && !queue.length) this.end(this.ending);
+  }
+
+  protected wantsInput(): boolean {
+    return this.queue.length < this.capacity;
+  }
+
+  protected release(reason: DiscardReason): void {
+    const held = this.queue.takeAll();
+    this.disconnect();
+    this.discard(held, reason);
+  }
+}

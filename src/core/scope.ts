@@ -1,0 +1,64 @@
+import { throwError } from 'rxjs';
+import { Breath } from './breath.js';
+import type { Watcher } from './probe.js';
+
+/**
+ * What a whole pipeline shares, from its sink upwards: the wait for cleanup, the yielding, the
+ * monitor. Unlike demand, it passes through stages and across `unpaced`.
+ * A child scope counts the cleanups of one part of the pipeline, such as a task with a permit.
+ */
+export class Scope {
+  readonly breath: Breath;
+  /**
+   * Called when the sink has finished with every value, or has left. It serves sources whose
+   * values need care after the source itself has completed. The callbacks may `track` cleanup.
+   */
+  readonly endings: Set<() => void>;
+  watcher: Watcher | undefined;
+  /** Cleanups that have not settled. */
+  pending = 0;
+  #onIdle: (() => void) | undefined;
+
+  constructor(readonly parent?: Scope) {
+    this.breath = parent?.breath ?? new Breath();
+    this.endings = parent?.endings ?? new Set();
+    this.watcher = parent?.watcher;
+  }
+
+  /** Makes the sink wait for work that was told to stop. How it settles is ignored. */
+  track(cleanup: unknown): void {
+    const settled = (): void => this.release();
+    this.pending++;
+    Promise.resolve(cleanup).then(settled, settled);
+    this.parent?.track(cleanup);
+  }
+
+  /** Undoes one `pending++`. */
+  release(): void {
+    if (--this.pending === 0 && this.#onIdle) this.whenIdle(this.#onIdle);
+  }
+
+  /** Calls back, at once if nothing is pending. Only the scope's owner may ask. */
+  whenIdle(callback: () => void): void {
+    this.#onIdle = this.pending ? callback : undefined;
+    if (!this.pending) callback();
+  }
+
+  /** For the owner of a root scope. */
+  end(): void {
+    this.breath.stop();
+    for (const ending of this.endings) {
+      this.endings.delete(ending);
+      ending();
+    }
+  }
+
+  /**
+   * Takes an error that has no stream to travel on, such as one thrown by `onDiscard`.
+   * A sink fails with it. With no sink it is RxJS's unhandled error.
+   */
+  report(error: unknown): void {
+    if (this.parent) this.parent.report(error);
+    else throwError(() => error).subscribe();
+  }
+}

@@ -1,0 +1,72 @@
+import type { Watched, Watcher } from './probe.js';
+import { Scope } from './scope.js';
+
+/** The scope above a branching point, where one source serves several sinks. */
+export class SharedScope extends Scope {
+  /** How many branches lead to each scope below. */
+  readonly #below = new Map<Scope, number>();
+  /** Parts that began before any branch had a monitor. */
+  readonly #unwatched = new Set<Watched>();
+  #target: Watcher | undefined;
+  #closed = false;
+
+  constructor() {
+    super();
+    this.watcher = { watch: (part) => this.#watch(part) };
+  }
+
+  /**
+   * Adds a branch's scope, and returns the function that removes it. A branch that releases the
+   * source does so before it is removed, so that its sink waits for the source's cleanup.
+   */
+  join(scope: Scope): () => void {
+    this.#below.set(scope, (this.#below.get(scope) ?? 0) + 1);
+    if (scope.breath.enabled && !this.breath.enabled) this.breath.enable();
+    if (scope.watcher && !this.#target) {
+      this.#target = scope.watcher;
+      for (const part of this.#unwatched) this.#target.watch(part);
+      this.#unwatched.clear();
+    }
+    return () => {
+      const branches = (this.#below.get(scope) ?? 0) - 1;
+      if (branches > 0) this.#below.set(scope, branches);
+      else this.#below.delete(scope);
+    };
+  }
+
+  /**
+   * Says that the source has ended or been released. Values may still be on their way down, so
+   * this scope ends only when every scope still joined has.
+   */
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.breath.stop();
+    // Hooking into the scopes below only when someone listens keeps short-lived branches from
+    // piling up in a long-lived pipeline.
+    if (!this.endings.size) return this.end();
+    let liveSinks = this.#below.size + 1;
+    const sinkEnded = (): void => {
+      if (--liveSinks === 0) this.end();
+    };
+    for (const scope of this.#below.keys()) scope.endings.add(() => sinkEnded());
+    sinkEnded();
+  }
+
+  override track(cleanup: unknown): void {
+    super.track(cleanup);
+    for (const scope of this.#below.keys()) scope.track(cleanup);
+  }
+
+  override report(error: unknown): void {
+    const [first] = this.#below.keys();
+    if (first) first.report(error);
+    else super.report(error);
+  }
+
+  #watch(part: Watched): void {
+    if (this.#target) return this.#target.watch(part);
+    this.#unwatched.add(part);
+    part.subscriber.add(() => this.#unwatched.delete(part));
+  }
+}

@@ -1,0 +1,77 @@
+import type { Observable, Observer } from 'rxjs';
+import { isAbort } from './abort.js';
+import { type Demand, Valve } from './demand.js';
+import { Inlet } from './inlet.js';
+import { MAX_QUEUED, type QueueOptions } from './options.js';
+import { COMPLETED, type Downstream, Part } from './part.js';
+
+/** A part with a source: it obeys the demand below it and owns the demand above it. */
+export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
+  readonly demand: Demand;
+  protected readonly valve = new Valve(true);
+  protected readonly inlet: Inlet<T>;
+  protected readonly maxQueued: number;
+  protected failFast = false;
+  /**
+   * The value being taken came against a closed demand. Its source will not wait for the event
+   * loop, so yielding now would only grow the queue.
+   */
+  protected pushed = false;
+
+  /** A `transparent` stage shows its source the demand below, and so takes nothing ahead. */
+  constructor(kind: string, subscriber: Downstream<R>, options: QueueOptions<T>, transparent = false) {
+    super(kind, subscriber, options);
+    this.maxQueued = options.maxQueued ?? MAX_QUEUED;
+    this.demand = transparent ? this.below : this.valve;
+    this.inlet = new Inlet(this, this.demand, this.scope);
+  }
+
+  abstract next(value: T): void;
+
+  /** Whether a paced source may send another value. */
+  protected abstract wantsInput(): boolean;
+
+  error(error: unknown): void {
+    if (this.failFast || isAbort(error)) return this.fail(error);
+    this.ending ??= { failed: true, error };
+    this.pump();
+  }
+
+  complete(): void {
+    this.ending ??= COMPLETED;
+    this.pump();
+  }
+
+  connect(source: Observable<T>): void {
+    this.begin();
+    this.inlet.listen(source);
+  }
+
+  protected override afterPump(): void {
+    this.valve.set(!this.ending && this.wantsInput());
+  }
+
+  /** Pumps for a value that has just been stored, and tells whether it came unasked. */
+  protected pumpArrival(): boolean {
+    const unasked = (this.pushed = !this.demand.open);
+    this.probe?.taken();
+    // A pump that is already running has yet to see this value, so no other may follow it.
+    if (this.pumping) this.valve.open = false;
+    this.pump();
+    this.pushed = false;
+    return unasked && !this.closed;
+  }
+
+  /** Fails at once because there is no room for `value`, which is no longer held. */
+  protected refuse(value: T, error: Error): void {
+    this.disconnect();
+    this.discard([value], 'overflow');
+    this.fail(error);
+  }
+
+  /** Closes the demand first, so that no paced source emits into a chain that is half torn down. */
+  protected disconnect(): void {
+    this.valve.open = false;
+    this.inlet.close();
+  }
+}
