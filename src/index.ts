@@ -1,0 +1,27 @@
+/**
+ * Real backpressure and Go's concurrency patterns for RxJS.
+ *
+ * @packageDocumentation
+ */
+export * from './channels/index.js';
+export { BufferOverflowError } from './core/errors.js';
+export type { DiscardReason, HoldOptions, QueueOptions } from './core/options.js';
+export * from './limits/index.js';
+export * from './monitor/index.js';
+export { abortOn } from './operators/abort-on.js';
+export { bufferBounded, type BufferBoundedOptions } from './operators/buffer-bounded.js';
+export { bufferDrain } from './operators/buffer-drain.js';
+export { expandBounded, type ExpandOptions } from './operators/expand-bounded.js';
+export { keepPace } from './operators/keep-pace.js';
+export { mergeBounded, type MergeOptions } from './operators/merge-bounded.js';
+export { unpaced } from './operators/unpaced.js';
+export { collect } from './sinks/collect.js';
+export { drain } from './sinks/drain.js';
+export type { SinkOptions } from './sinks/sink.js';
+export { toAsyncIterable } from './sinks/to-async-iterable.js';
+export { toReadableStream } from './sinks/to-readable-stream.js';
+export * from './sources/index.js';
+export type { BufferDrainOptions } from './stage/batch-stage.js';
+export type { ExpandContext } from './stage/expand-stage.js';
+export type { PerKey, TaskOptions } from './stage/options.js';
+export type { Settled, Task, TaskContext } from './stage/task.js';

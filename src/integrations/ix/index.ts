@@ -1,0 +1,6 @@
+/**
+ * Pipelines as Ix async iterables. It needs the optional peer `ix`.
+ *
+ * @packageDocumentation
+ */
+export { toIx } from './to-ix.js';

@@ -1,0 +1,148 @@
+import { now } from '../core/clock.js';
+import { Entry } from '../core/list.js';
+import type { Outcome } from '../core/probe.js';
+import type { Gate } from './gate.js';
+
+export interface ClaimOptions {
+  readonly weight?: number;
+  /**
+   * Called when a claim that had to wait is reserved, from inside the releaser's call.
+   * It may only settle a promise.
+   */
+  readonly granted?: (claim: Claim) => void;
+  /** Called a microtask after the wait ends, in the claimant's own async context. */
+  readonly resume?: () => void;
+  /**
+   * If its turn comes at one gate while another blocks it, the claim ends and `resume` is called,
+   * so that the claimant can choose again. By default it moves to the other gate's queue.
+   */
+  readonly impatient?: boolean;
+  /** Who asks, for the reports on hangs. */
+  readonly owner?: object;
+}
+
+/**
+ * Returns a trigger that runs `callback` once, in a microtask, in the async context of this call.
+ * A promise carries `AsyncLocalStorage` without importing anything from Node.
+ */
+export function resumeHere(callback: () => void): () => void {
+  let trigger!: () => void;
+  void new Promise<void>((resolve) => (trigger = resolve)).then(callback);
+  return trigger;
+}
+
+/** A request for one or more gates, and then the permit. It never holds some and waits for others. */
+export class Claim {
+  state: 'waiting' | 'reserved' | 'started' | 'over' = 'waiting';
+  readonly weight: number;
+  readonly owner: object | undefined;
+  /** The gate that it first queued at. An impatient claim never queues at another. */
+  readonly blocker: Gate | undefined;
+  /** Set only if one of the gates is `timed`. */
+  startedAt = 0;
+  readonly #impatient: boolean;
+  #entry: Entry<Claim> | undefined;
+  #notify: ((claim: Claim) => void) | undefined;
+
+  constructor(
+    readonly gates: readonly Gate[],
+    { weight = 1, granted, resume, impatient = false, owner }: ClaimOptions,
+  ) {
+    this.weight = weight;
+    this.owner = owner;
+    this.#impatient = impatient;
+    this.blocker = this.#findBlocker();
+    if (!this.blocker) {
+      this.#reserve();
+      return;
+    }
+    this.#notify = resume ? resumeHere(resume) : granted;
+    for (const gate of gates) gate.waiting++;
+    this.#noteArrival(this.blocker);
+    this.blocker.queue.push((this.#entry = new Entry<Claim>(this)));
+    this.blocker.review();
+  }
+
+  /** Turns a reservation into a start. */
+  start(): void {
+    this.state = 'started';
+    for (const gate of this.gates) {
+      if (gate.timed) this.startedAt ||= now();
+      gate.holders?.add(this);
+      gate.start(this);
+    }
+  }
+
+  /** Ends the claim in any state, once. One that had not started uses no allowance. */
+  release(outcome: Outcome = 'aborted', error?: unknown): void {
+    const { state, gates } = this;
+    if (state === 'over') return;
+    this.state = 'over';
+    if (state === 'waiting') this.#stopWaiting();
+    for (const gate of gates) {
+      if (state === 'reserved') gate.unreserve(this.weight);
+      else if (state === 'started') {
+        gate.holders?.delete(this);
+        gate.end(this, outcome, error);
+      }
+    }
+    // Only now, with everything given back, can a waiter for several of the gates have them all.
+    for (const gate of gates) gate.dispatch();
+  }
+
+  /** The claim is first in the queue of `gate`, which admits it. It leaves that queue. */
+  takeTurn(gate: Gate): void {
+    const blocker = this.#findBlocker(gate);
+    if (blocker && !this.#impatient) return this.#move(gate, blocker);
+    this.#stopWaiting();
+    if (blocker) this.state = 'over';
+    else this.#reserve();
+    this.#notify?.(this);
+  }
+
+  /** A gate with a queue blocks too: were a small request to overtake, a large one could starve. */
+  #findBlocker(except?: Gate): Gate | undefined {
+    for (const gate of this.gates) {
+      if (gate !== except && (gate.queue.first || !gate.admits(this.weight))) return gate;
+    }
+    return undefined;
+  }
+
+  #reserve(): void {
+    this.state = 'reserved';
+    for (const gate of this.gates) gate.reserve(this.weight);
+  }
+
+  #stopWaiting(): void {
+    this.#entry?.leave();
+    for (const gate of this.gates) gate.waiting--;
+  }
+
+  /**
+   * What blocks this claim blocks all like it, so a uniform queue is spliced across whole. Moving
+   * them one by one would cost its length each time two gates took turns to be the narrower.
+   */
+  #move(from: Gate, to: Gate): void {
+    const first = from.queue.end.next;
+    const last = from.uniform ? from.queue.end.previous : first;
+    this.#noteArrival(to);
+    first.previous.next = last.next;
+    last.next.previous = first.previous;
+    first.previous = to.queue.end.previous;
+    first.previous.next = first;
+    last.next = to.queue.end;
+    to.queue.end.previous = last;
+    to.review();
+  }
+
+  #noteArrival(gate: Gate): void {
+    const other = gate.queue.first;
+    gate.uniform =
+      !this.#impatient &&
+      (!other ||
+        (gate.uniform &&
+          other.weight === this.weight &&
+          other.gates.length === this.gates.length &&
+          other.gates.every((each) => this.gates.includes(each))));
+  }
+}

@@ -1,0 +1,84 @@
+import type { Named } from '../core/errors.js';
+import { List } from '../core/list.js';
+import type { Outcome } from '../core/probe.js';
+import { Claim, type ClaimOptions, resumeHere } from './claim.js';
+
+/**
+ * The inside of every `Limit`. A subclass is only a policy: it counts, and says whether one more
+ * may start. The queue, the taking of several gates at once and the waking are here and in
+ * {@link Claim}. None of it runs users' code, so none of it can be re-entered.
+ */
+export abstract class Gate implements Named {
+  /** The claims that this gate is holding up, first in, first out. */
+  readonly queue = new List<Claim>();
+  /** The claims that want this gate, whichever of their gates they queue at. */
+  waiting = 0;
+  /** Whether every claim in the queue wants the same gates, so that they can move as one. */
+  uniform = true;
+  /** False if `size` changes by itself. */
+  readonly fixed: boolean = true;
+  /** Whether `end` needs `claim.startedAt`. Reading the clock is not free. */
+  readonly timed: boolean = false;
+  /** Set by a monitor that wants to know who holds the gate. */
+  holders: Set<Claim> | undefined;
+  readonly #sizeWatchers = new Set<{ resume: () => void }>();
+
+  constructor(
+    readonly kind: string,
+    readonly name: string | undefined,
+  ) {}
+
+  /** How many may run at once, or `Infinity`. */
+  abstract readonly size: number;
+
+  /** Whether it remembers nothing that a new gate would not know, and so may be thrown away. */
+  abstract get cool(): boolean;
+
+  abstract admits(weight: number): boolean;
+
+  /** Sets allowance aside. Either `unreserve`, or `start` and then `end`, follows. */
+  abstract reserve(weight: number): void;
+
+  /** Gives back allowance that was never used. */
+  abstract unreserve(weight: number): void;
+
+  /** The holder's work really begins, which may be a little after `reserve`. */
+  abstract start(claim: Claim): void;
+
+  /** The holder's work has really settled. `error` is meaningful if it `'failed'`. */
+  abstract end(claim: Claim, outcome: Outcome, error: unknown): void;
+
+  /** Called after the queue or the counts changed: the place to set or clear a timer for waiters. */
+  review(): void {}
+
+  /**
+   * Asks for all of `gates` or none. Stages reach claims through this method, so that a program
+   * with only numeric limits bundles none of this code.
+   */
+  claim(gates: readonly Gate[], options: ClaimOptions): Claim {
+    return new Claim(gates, options);
+  }
+
+  /** Serves the queue. A subclass calls it when time alone has made room. */
+  dispatch(): void {
+    for (let claim; (claim = this.queue.first) && this.admits(claim.weight);) claim.takeTurn(this);
+    this.review();
+  }
+
+  /** Calls back soon after each growth in `size`, in the caller's async context, until stopped. */
+  watchSize(callback: () => void): () => void {
+    const grown = (): void => {
+      watcher.resume = resumeHere(grown);
+      if (this.#sizeWatchers.has(watcher)) callback();
+    };
+    const watcher = { resume: resumeHere(grown) };
+    this.#sizeWatchers.add(watcher);
+    return () => this.#sizeWatchers.delete(watcher);
+  }
+
+  /** A subclass calls it after `size` has grown. */
+  protected grew(): void {
+    for (const watcher of this.#sizeWatchers) watcher.resume();
+    this.dispatch();
+  }
+}

@@ -1,0 +1,38 @@
+import { badArgument } from '../core/check.js';
+import type { Gate } from './gate.js';
+
+/** Registered, so that the ESM and CommonJS builds accept each other's limits. */
+export const GATE: unique symbol = Symbol.for('rx-sluice.gate');
+
+/** A `Limits` argument, checked and sorted. */
+export interface LimitSet {
+  /** The smallest plain number, which its user counts against by itself. */
+  readonly count: number;
+  /** Each one once. */
+  readonly gates: readonly Gate[];
+}
+
+export function gateOf(limit: unknown): Gate | undefined {
+  return (limit as { [GATE]?: Gate } | null | undefined)?.[GATE];
+}
+
+export function toLimitSet(where: string, argument: string, limits: unknown): LimitSet {
+  let count = Infinity;
+  const gates: Gate[] = [];
+  for (const limit of Array.isArray(limits) && limits.length ? (limits as unknown[]) : [limits]) {
+    const gate = gateOf(limit);
+    const isNumber = typeof limit === 'number';
+    if (isNumber && limit > 0 && Math.floor(limit) === limit) count = Math.min(count, limit);
+    else if (!gate) {
+      const expected = 'a positive integer, Infinity, a Limit or an array of these';
+      throw badArgument(where, argument, expected, limit, isNumber || Array.isArray(limit));
+    } else if (!gates.includes(gate)) gates.push(gate);
+  }
+  return { count, gates };
+}
+
+/** How many tasks the set lets run at once right now. */
+export function sizeOf({ count, gates }: LimitSet): number {
+  for (const gate of gates) count = Math.min(count, gate.size);
+  return count;
+}

@@ -1,0 +1,25 @@
+import type { Gate } from './gate.js';
+import { GATE } from './limit-set.js';
+
+/**
+ * What a task needs before it may start: a `Semaphore`, `RateLimit`, `Waves` or `AdaptiveLimit`.
+ * It is opaque, and several pipelines may share one.
+ *
+ * @public
+ */
+export abstract class Limit {
+  /** Keeps other objects from passing for a limit in the type checker. */
+  declare private readonly opaque: never;
+
+  /** @internal */
+  constructor(gate: Gate) {
+    Object.defineProperty(this, GATE, { value: gate });
+  }
+}
+
+/**
+ * A positive integer, `Infinity`, a {@link Limit}, or an array of these that must all allow a task.
+ *
+ * @public
+ */
+export type Limits = number | Limit | readonly (number | Limit)[];

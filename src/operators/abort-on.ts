@@ -1,0 +1,45 @@
+import { type MonoTypeOperatorFunction, Observable } from 'rxjs';
+import { deliverAbort, onAbort } from '../core/abort.js';
+import { badArgument, checkSignal } from '../core/check.js';
+
+/**
+ * Fails with a signal's reason when it aborts.
+ *
+ * ```text
+ * source           -a-b-c-d-|
+ * signal           ----!
+ * abortOn(signal)  -a-b#
+ * ```
+ *
+ * @remarks
+ * Every stage that receives this error passes it on at once, as under `failFast`, and a
+ * `catchError` contains it. If the signal has already aborted, the source is never subscribed.
+ *
+ * - Holds: nothing.
+ * - On abort: the stages above and below signal their tasks, and report what they hold to
+ *   `onDiscard` as `'aborted'`.
+ *
+ * @example
+ * ```ts
+ * import { NEVER } from 'rxjs';
+ * import { abortOn, drain } from 'rx-sluice';
+ *
+ * const controller = new AbortController();
+ * const run = drain(NEVER.pipe(abortOn(controller.signal)));
+ * controller.abort('enough');
+ * console.log(await run.catch(String)); // enough
+ * ```
+ *
+ * @public
+ */
+export function abortOn<T>(signal: AbortSignal): MonoTypeOperatorFunction<T> {
+  if (signal === undefined) throw badArgument('abortOn', 'signal', 'an AbortSignal', signal);
+  checkSignal('abortOn', 'signal', signal);
+  return (source) =>
+    new Observable((subscriber) => {
+      subscriber.add(
+        onAbort(signal, () => deliverAbort(signal.reason, () => subscriber.error(signal.reason))),
+      );
+      if (!subscriber.closed) source.subscribe(subscriber);
+    });
+}

@@ -1,0 +1,101 @@
+import { Observable, type ObservableInput, type OperatorFunction } from 'rxjs';
+import { badArgument, checkCount, checkOptional, checkType } from '../core/check.js';
+import type { Limits } from '../limits/limit.js';
+import { type ExpandContext, ExpandStage } from '../stage/expand-stage.js';
+import { makePlan, type TaskOptions } from '../stage/options.js';
+import type { Settled } from '../stage/task.js';
+
+/**
+ * The options of `expandBounded`.
+ *
+ * @public
+ */
+export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K> {
+  /** The values that a result leads to. Under `settle` it sees only the plain results. */
+  readonly children: (result: R, value: T) => Iterable<T>;
+  /** Each key is visited once, seeds included. The keys are kept until the stage ends. */
+  readonly distinctBy?: ((value: T) => unknown) | undefined;
+  /**
+   * The greatest depth to visit, where seeds are at 0. Ready seeds then go first, and the values
+   * visited are those of a sequential breadth-first search, whatever the tasks' timing.
+   */
+  readonly maxDepth?: number | undefined;
+  /** How many children may wait before a `BufferOverflowError`. The default is 5,000,000. */
+  readonly maxFrontier?: number | undefined;
+}
+
+/**
+ * Runs a task for each value and for each value that its results lead to, within a limit.
+ * It completes by itself when nothing is queued or running.
+ *
+ * ```text
+ * source                     a|              A leads to b and c, and B to d
+ * expandBounded(2, task, …)  --A--(BC)--(D|)
+ * ```
+ *
+ * @remarks
+ * - Order: as tasks finish.
+ * - Holds: what `mergeBounded` holds, and the frontier, which grows with the graph.
+ * - On error: as `mergeBounded`. A source's error follows the whole expansion of its seeds.
+ * - On cancel, and after `until`: the frontier goes to `onDiscard`, so a crawl can be resumed.
+ *
+ * @example
+ * ```ts
+ * import { collect, expandBounded, fromPull } from 'rx-sluice';
+ *
+ * const links: Record<string, string[]> = { a: ['b', 'c'], b: ['a', 'c'], c: [] };
+ * const pages = fromPull(['a']).pipe(
+ *   expandBounded(4, async (url) => ({ url, links: links[url] ?? [] }), {
+ *     children: (page) => page.links,
+ *     distinctBy: (url) => url,
+ *   }),
+ * );
+ * console.log((await collect(pages)).map((page) => page.url)); // [ 'a', 'b', 'c' ]
+ * ```
+ *
+ * @public
+ */
+export function expandBounded<T, R, K = unknown>(
+  limit: Limits,
+  task: (value: T, context: ExpandContext) => ObservableInput<R>,
+  options: ExpandOptions<T, R, K> & { readonly settle?: false | undefined },
+): OperatorFunction<T, R>;
+/**
+ * With `settle`, a failed task stops nothing, and each result or failure leaves with its input.
+ *
+ * @public
+ */
+export function expandBounded<T, R, K = unknown>(
+  limit: Limits,
+  task: (value: T, context: ExpandContext) => ObservableInput<R>,
+  options: ExpandOptions<T, R, K> & { readonly settle: true },
+): OperatorFunction<T, Settled<T, R>>;
+/**
+ * For options whose `settle` is known only at run time.
+ *
+ * @public
+ */
+export function expandBounded<T, R, K = unknown>(
+  limit: Limits,
+  task: (value: T, context: ExpandContext) => ObservableInput<R>,
+  options: ExpandOptions<T, R, K>,
+): OperatorFunction<T, R | Settled<T, R>>;
+export function expandBounded<T, R>(
+  limit: Limits,
+  task: (value: T, context: ExpandContext) => ObservableInput<R>,
+  options: ExpandOptions<T, R>,
+): OperatorFunction<T, unknown> {
+  const where = 'expandBounded';
+  const plan = makePlan(where, limit, options);
+  const { children, distinctBy, maxDepth, maxFrontier } = options;
+  checkType(where, 'task', task, 'function');
+  checkType(where, 'children', children, 'function');
+  checkOptional(where, 'distinctBy', distinctBy, 'function');
+  if (maxDepth !== undefined) checkCount(where, 'maxDepth', maxDepth, 0, true);
+  if (maxFrontier !== undefined) checkCount(where, 'maxFrontier', maxFrontier, 0, true);
+  if (plan.ordered)
+    throw badArgument(where, 'ordered', 'left out, as only mergeBounded has it', plan.ordered);
+  const expansion = { children, distinctBy, maxDepth, maxFrontier };
+  return (source) =>
+    new Observable((subscriber) => new ExpandStage(subscriber, plan, task, expansion).connect(source));
+}

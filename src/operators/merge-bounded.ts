@@ -1,0 +1,118 @@
+import {
+  identity,
+  Observable,
+  type ObservableInput,
+  type ObservedValueOf,
+  type OperatorFunction,
+} from 'rxjs';
+import { checkType } from '../core/check.js';
+import type { Limits } from '../limits/limit.js';
+import { makePlan, type TaskOptions } from '../stage/options.js';
+import type { Settled, Task } from '../stage/task.js';
+import { TaskStage } from '../stage/task-stage.js';
+
+/**
+ * The options of `mergeBounded`.
+ *
+ * @public
+ */
+export interface MergeOptions<T, K = unknown> extends TaskOptions<T, K> {
+  /** The output is that of `concatMap`, a task's error included, while tasks still run at once. */
+  readonly ordered?: boolean | undefined;
+}
+
+/**
+ * Runs a task for each value, within a limit, and pauses its source while it has no free slot.
+ *
+ * ```text
+ * fromPull([a,b,c])      (ab)-c|         c is read only when b has ended
+ * mergeBounded(2, task)  -----B--A--(C|)
+ * with ordered: true     --------(AB)(C|)
+ * ```
+ *
+ * @remarks
+ * - Order: as tasks finish, or as their values came if `ordered`.
+ * - Holds: at most `slots + lookahead + 1` values from a paced source, finished results included.
+ *   An unpaced source is queued, up to `maxQueued`.
+ * - On error: a source's error follows the results of all that was taken. A task's error aborts
+ *   the other tasks (if `ordered`, the later ones) and follows the results that are due.
+ * - On cancel: running tasks are signalled. Each value whose task had not ended, or whose results
+ *   had not all left, goes to `onDiscard`.
+ *
+ * @example
+ * ```ts
+ * import { setTimeout as sleep } from 'node:timers/promises';
+ * import { collect, fromPull, mergeBounded } from 'rx-sluice';
+ *
+ * const slept = fromPull([30, 10, 20]).pipe(
+ *   mergeBounded(2, (ms, { signal }) => sleep(ms, `${ms} ms`, { signal }), { ordered: true }),
+ * );
+ * console.log(await collect(slept)); // [ '30 ms', '10 ms', '20 ms' ]
+ * ```
+ *
+ * @public
+ */
+export function mergeBounded<T, R, K = unknown>(
+  limit: Limits,
+  task: Task<T, R>,
+  options?: MergeOptions<T, K> & { readonly settle?: false | undefined },
+): OperatorFunction<T, R>;
+/**
+ * With `settle`, a failed task stops nothing, and each result or failure leaves with its input.
+ *
+ * @public
+ */
+export function mergeBounded<T, R, K = unknown>(
+  limit: Limits,
+  task: Task<T, R>,
+  options: MergeOptions<T, K> & { readonly settle: true },
+): OperatorFunction<T, Settled<T, R>>;
+/**
+ * For options whose `settle` is known only at run time.
+ *
+ * @public
+ */
+export function mergeBounded<T, R, K = unknown>(
+  limit: Limits,
+  task: Task<T, R>,
+  options: MergeOptions<T, K>,
+): OperatorFunction<T, R | Settled<T, R>>;
+/**
+ * With no task, it flattens a stream of inputs, as `mergeAll(limit)` does.
+ *
+ * @public
+ */
+export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
+  limit: Limits,
+  options?: MergeOptions<I, K> & { readonly settle?: false | undefined },
+): OperatorFunction<I, ObservedValueOf<I>>;
+/**
+ * Flattens a stream of inputs under `settle`.
+ *
+ * @public
+ */
+export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
+  limit: Limits,
+  options: MergeOptions<I, K> & { readonly settle: true },
+): OperatorFunction<I, Settled<I, ObservedValueOf<I>>>;
+/**
+ * Flattens a stream of inputs, for options whose `settle` is known only at run time.
+ *
+ * @public
+ */
+export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
+  limit: Limits,
+  options: MergeOptions<I, K>,
+): OperatorFunction<I, ObservedValueOf<I> | Settled<I, ObservedValueOf<I>>>;
+export function mergeBounded<T>(
+  limit: Limits,
+  second?: Task<T, unknown> | MergeOptions<T>,
+  third?: MergeOptions<T>,
+): OperatorFunction<T, unknown> {
+  const flattens = third === undefined && (second === undefined || typeof second === 'object');
+  const task = (flattens ? identity : second) as Task<T, unknown>;
+  const options = flattens ? second : third;
+  const plan = makePlan('mergeBounded', limit, options === undefined ? {} : options);
+  checkType('mergeBounded', 'task', task, 'function');
+  return (source) => new Observable((subscriber) => new TaskStage(subscriber, plan, task).connect(source));
+}

@@ -1,0 +1,72 @@
+import type { Observable } from 'rxjs';
+import { COMPLETED, type Ending } from '../core/part.js';
+import { Ring } from '../core/ring.js';
+import { traceWait } from '../core/waits.js';
+import { Sink, type SinkOptions, throwIfFailed } from './sink.js';
+
+type Read<T> = (result: IteratorResult<T, undefined> | Promise<IteratorResult<T, undefined>>) => void;
+
+/** One subscription, made at the first read, whose demand is open while a read is pending. */
+export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
+  readonly #sink: Sink<T>;
+  readonly #reads = new Ring<Read<T>>();
+  /** Unset once subscribed. */
+  #source: Observable<T> | undefined;
+  #endWait: (() => void) | undefined;
+  /** Like a generator, it throws its error once and is done from then on. */
+  #told = false;
+
+  constructor(kind: string, source: Observable<T>, options: SinkOptions<T>) {
+    this.#source = source;
+    this.#sink = new Sink(kind, options, (value) => this.#give(value));
+    void this.#sink.done.then(() => {
+      this.#endWait?.();
+      for (const read of this.#reads.takeAll()) read(this.#afterEnd());
+    });
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<IteratorResult<T, undefined>> {
+    const sink = this.#sink;
+    if (sink.outcome && !this.#reads.length) return this.#afterEnd();
+    return new Promise((resolve) => {
+      const source = this.#source;
+      this.#source = undefined;
+      this.#reads.push(resolve);
+      this.#endWait ??= traceWait('read', sink);
+      if (source) sink.start(source, true);
+      else sink.ask();
+    });
+  }
+
+  /** Cancels upstream at once, even while a read is pending, and waits for the cleanup. */
+  return(): Promise<IteratorResult<T, undefined>> {
+    // A reader that leaves has no use for an error that it has not met.
+    if (this.#sink.outcome && !this.#reads.length) this.#told = true;
+    this.#source = undefined;
+    this.#sink.stop(COMPLETED);
+    return this.#afterEnd();
+  }
+
+  #give(value: T): void {
+    const read = this.#reads.shift();
+    if (!this.#reads.length) {
+      this.#sink.hold();
+      this.#endWait?.();
+      this.#endWait = undefined;
+    }
+    read({ done: false, value });
+  }
+
+  async #afterEnd(): Promise<IteratorResult<T, undefined>> {
+    const ending: Ending = await this.#sink.done;
+    if (!this.#told) {
+      this.#told = true;
+      throwIfFailed(ending);
+    }
+    return { done: true, value: undefined };
+  }
+}

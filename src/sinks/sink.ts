@@ -1,0 +1,124 @@
+import { Observable, type Observer } from 'rxjs';
+import { deliverAbort, isAbort, onAbort } from '../core/abort.js';
+import { checkAmount, checkObservable, checkSignal } from '../core/check.js';
+import { startTimer } from '../core/clock.js';
+import { Valve } from '../core/demand.js';
+import type { Named } from '../core/errors.js';
+import { Inlet } from '../core/inlet.js';
+import { checkHoldOptions, type QueueOptions } from '../core/options.js';
+import { COMPLETED, type Ending } from '../core/part.js';
+import { Relay } from '../core/relay.js';
+import { Scope } from '../core/scope.js';
+
+/**
+ * The options of the sinks. `maxQueued` and `onDiscard` apply to values that an unpaced source
+ * sends while the sink is busy.
+ *
+ * @public
+ */
+export interface SinkOptions<T = unknown> extends QueueOptions<T> {
+  /** Aborts the pipeline, and the sink fails with its reason. If it has aborted, nothing starts. */
+  readonly signal?: AbortSignal | undefined;
+  /** How long to wait for aborted tasks and cleanups that do not settle. The default is 5,000 ms. */
+  readonly grace?: number | undefined;
+}
+
+const GRACE = 5000;
+
+export function checkSink<T>(where: string, source: Observable<T>, options: SinkOptions<T>): void {
+  checkObservable(where, 'source', source);
+  checkHoldOptions(where, options);
+  checkSignal(where, 'signal', options.signal);
+  if (options.grace !== undefined) checkAmount(where, 'grace', options.grace, true);
+}
+
+/**
+ * The end of a pipeline, and its root scope. The consumer sets its demand with `ask` and `hold`.
+ *
+ * The source's ending takes effect only while the demand is open, which is when the consumer has
+ * finished with the last value. Only an abort does not wait for that.
+ */
+export class Sink<T> extends Scope implements Observer<T>, Named {
+  readonly name: string | undefined;
+  /** Resolves, and never rejects, when the pipeline has stopped and its cleanups have settled. */
+  readonly done: Promise<Ending>;
+  /** Set when the pipeline is told to stop. */
+  outcome: Ending | undefined;
+  readonly #valve = new Valve(true);
+  readonly #inlet: Inlet<T> = new Inlet(this, this.#valve, this);
+  #sourceEnding: Ending | undefined;
+  #resolve!: (ending: Ending) => void;
+  #settled = false;
+
+  /** `next` gets a value only while the demand is open. It must not throw. */
+  constructor(
+    readonly kind: string,
+    readonly options: SinkOptions<T>,
+    readonly next: (value: T) => void,
+  ) {
+    super();
+    this.name = options.name;
+    this.done = new Promise((resolve) => (this.#resolve = resolve));
+  }
+
+  /** A consumer that may `hold` needs a queue, in case its source is unpaced. */
+  start(source: Observable<T>, mayHold: boolean): void {
+    const { signal } = this.options;
+    this.breath.enable();
+    const abort = (): void => this.stop({ failed: true, error: signal?.reason });
+    this.endings.add(onAbort(signal, () => deliverAbort(signal?.reason, abort)));
+    this.#inlet.listen(
+      mayHold
+        ? new Observable((subscriber) => new Relay(this.kind, subscriber, this.options).connect(source))
+        : source,
+    );
+  }
+
+  ask(): void {
+    if (this.#sourceEnding) this.stop(this.#sourceEnding);
+    else if (!this.outcome) this.#valve.set(true);
+  }
+
+  hold(): void {
+    this.#valve.open = false;
+  }
+
+  error(error: unknown): void {
+    this.#sourceEnding = { failed: true, error };
+    if (this.#valve.open || isAbort(error)) this.stop(this.#sourceEnding);
+  }
+
+  complete(): void {
+    this.#sourceEnding = COMPLETED;
+    if (this.#valve.open) this.stop(COMPLETED);
+  }
+
+  override report(error: unknown): void {
+    if (this.#settled) super.report(error);
+    else this.stop({ failed: true, error });
+  }
+
+  /** The first error stands, and replaces a completion that has not been announced. */
+  stop(ending: Ending): void {
+    const { outcome } = this;
+    if (!outcome?.failed) this.outcome = ending;
+    if (outcome) return;
+    this.hold();
+    this.#inlet.close();
+    this.end();
+    // A microtask later, whatever was still on the stack has tracked its cleanup too.
+    void Promise.resolve().then(() => {
+      const settle = (): void => {
+        cancelGrace?.();
+        this.#settled = true;
+        this.#resolve(this.outcome as Ending);
+      };
+      const cancelGrace = this.pending ? startTimer(this.options.grace ?? GRACE, settle) : undefined;
+      this.whenIdle(settle);
+    });
+  }
+}
+
+export function throwIfFailed({ failed, error }: Ending): void {
+  if (failed) throw error;
+}

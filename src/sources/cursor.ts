@@ -1,0 +1,107 @@
+import { Observable, observable, type ObservableInput } from 'rxjs';
+import { type LazySignal, noop } from '../core/abort.js';
+
+export type InputKind = 'observable' | 'array' | 'promise' | 'stream' | 'async' | 'sync';
+
+export const ANY_INPUT = 'an Observable, promise, array, iterable, async iterable or stream';
+
+/** Sorts inputs as RxJS's `from` does, except that a web stream is never read as an iterable. */
+export function kindOf(input: unknown): InputKind | undefined {
+  if (input instanceof Observable) return 'observable';
+  if (input === undefined || input === null) return undefined;
+  const members = input as Record<PropertyKey, unknown>;
+  const has = (key: PropertyKey): boolean => typeof members[key] === 'function';
+  if (has(observable)) return 'observable';
+  if (typeof members.length === 'number' && typeof input !== 'function') return 'array';
+  if (has('then')) return 'promise';
+  if (has('getReader')) return 'stream';
+  if (has(Symbol.asyncIterator)) return 'async';
+  return has(Symbol.iterator) ? 'sync' : undefined;
+}
+
+/** One way to read and close every input that is not an Observable. */
+export interface Cursor<T> {
+  next(): IteratorResult<T> | PromiseLike<IteratorResult<T>>;
+  /** Called only before the input has ended. A promise that it returns is cleanup to wait for. */
+  return?(): unknown;
+  /** Called after the input has ended by itself. */
+  readonly ended?: () => void;
+  /** True once the last value has been read, where that is known without another read. */
+  readonly exhausted?: boolean;
+}
+
+interface NodeReadable {
+  readonly closed?: boolean;
+  readonly _readableState?: { readonly emitClose?: boolean };
+  destroy?(): void;
+  on(event: string, listener: () => void): void;
+  once(event: string, listener: () => void): void;
+  off(event: string, listener: () => void): void;
+}
+
+class ArrayCursor<T> implements Cursor<T> {
+  #index = 0;
+
+  constructor(readonly items: ArrayLike<T>) {}
+
+  get exhausted(): boolean {
+    return this.#index >= this.items.length;
+  }
+
+  next(): IteratorResult<T> {
+    return { done: this.exhausted, value: this.items[this.#index++] } as IteratorResult<T>;
+  }
+}
+
+/** The reader is used directly, because an iterator's `return` waits for a pending read. */
+function webStreamCursor<T>(stream: ReadableStream<T>): Cursor<T> {
+  const reader = stream.getReader();
+  const ended = (): void => reader.releaseLock();
+  return {
+    next: () => reader.read() as Promise<IteratorResult<T>>,
+    return() {
+      const cancelled = reader.cancel();
+      ended();
+      return cancelled;
+    },
+    ended,
+  };
+}
+
+function nodeStreamCursor<T>(stream: NodeReadable, iterator: AsyncIterator<T>): Cursor<T> {
+  // The iterator listens only from its first read. An earlier error would end the process.
+  stream.on('error', noop);
+  stream.once('close', () => stream.off('error', noop));
+  return {
+    next: () => iterator.next(),
+    return() {
+      const willClose = stream.closed === false && stream._readableState?.emitClose;
+      stream.destroy?.();
+      return willClose ? new Promise<void>((resolve) => stream.once('close', resolve)) : iterator.return?.();
+    },
+  };
+}
+
+function asyncCursor<T>(input: AsyncIterable<T>, cancellation: LazySignal): Cursor<T> {
+  const members = input as Partial<NodeReadable & { [Symbol.toStringTag]: string }>;
+  if (members.destroy && members.once)
+    return nodeStreamCursor(members as NodeReadable, input[Symbol.asyncIterator]());
+  // Ix iterables take a signal here. A native generator cannot, which saves making one.
+  const signal = members[Symbol.toStringTag] === 'AsyncGenerator' ? undefined : cancellation.signal;
+  return (input[Symbol.asyncIterator] as (signal?: AbortSignal) => AsyncIterator<T>)(signal);
+}
+
+export function openCursor<T>(
+  input: ObservableInput<T>,
+  kind: InputKind,
+  cancellation: LazySignal,
+  abortable: boolean,
+): Cursor<T> {
+  if (kind === 'array') return new ArrayCursor(input as ArrayLike<T>);
+  if (kind === 'sync') return (input as Iterable<T>)[Symbol.iterator]();
+  if (kind === 'async') return asyncCursor(input as AsyncIterable<T>, cancellation);
+  if (kind === 'stream') return webStreamCursor(input as ReadableStream<T>);
+  const result = Promise.resolve(input as PromiseLike<T>).then((value) => ({ value }));
+  // Only work that was given the signal can be expected to stop, and so be waited for.
+  return { next: () => result, return: () => abortable && result };
+}

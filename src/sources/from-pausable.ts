@@ -1,0 +1,106 @@
+import { Observable, type Observer } from 'rxjs';
+import { checkOptions, checkType } from '../core/check.js';
+import { checkHoldOptions, type DiscardReason, type QueueOptions } from '../core/options.js';
+import { Relay } from '../core/relay.js';
+
+/**
+ * The controls of a push source, for {@link fromPausable}.
+ *
+ * @public
+ */
+export interface Pausable {
+  /** Send nothing for now. Calls alternate with `resume`, and the source starts unpaused. */
+  pause(): void;
+  /** Go on sending. */
+  resume(): void;
+  /** Release everything. Called once, however the stream ends. The sinks wait for a promise. */
+  stop(): unknown;
+}
+
+class PausableSource<T> extends Relay<T> {
+  /** Unset while the source is being set up, and once it has been stopped. */
+  #controls: Pausable | undefined;
+  #paused = false;
+
+  start(setUp: (observer: Observer<T>) => Pausable): void {
+    const { inlet } = this;
+    this.begin();
+    try {
+      const controls = setUp({
+        // A source that is slow to stop still loses nothing.
+        next: (value) => (inlet.closed ? this.discard([value], this.#lateReason()) : this.next(value)),
+        error: (error) => inlet.error(error),
+        complete: () => inlet.complete(),
+      });
+      checkOptions('fromPausable', controls, "the function's result");
+      for (const name of ['pause', 'resume', 'stop'] as const) {
+        checkType('fromPausable', name, (controls as unknown as Record<string, unknown>)[name], 'function');
+      }
+      this.#controls = controls;
+      inlet.add(() => {
+        this.#controls = undefined;
+        const cleanup = controls.stop();
+        if (cleanup instanceof Promise) this.scope.track(cleanup);
+      });
+    } catch (error) {
+      inlet.error(error);
+    }
+    this.pump();
+  }
+
+  /** Outside the pump's guard, because `resume` may emit in a loop until it is paused again. */
+  protected override afterPump(): void {
+    const controls = this.#controls;
+    if (!controls) return;
+    const pause = !(this.queue.length === 0 && this.hasDemand() && this.hasBreath());
+    if (pause === this.#paused) return;
+    this.#paused = pause;
+    try {
+      if (pause) controls.pause();
+      else controls.resume();
+    } catch (error) {
+      this.inlet.error(error);
+    }
+  }
+
+  #lateReason(): DiscardReason {
+    return this.ending?.failed ? 'failed' : this.ending ? 'stopped' : 'aborted';
+  }
+}
+
+/**
+ * Makes a paced source of a push source that can be paused, such as a socket or a cursor's events.
+ *
+ * @remarks
+ * `setUp` is called for each subscription. Values that arrive after `pause` are queued.
+ *
+ * - Order: kept.
+ * - Holds: what the source sends after `pause`, up to `maxQueued`.
+ * - On error: delivers what is queued, then the error.
+ * - On cancel: calls `stop`. Queued and late values go to `onDiscard`.
+ *
+ * @example
+ * ```ts
+ * import { Readable } from 'node:stream';
+ * import { collect, fromPausable } from 'rx-sluice';
+ *
+ * const rows = fromPausable<string>((observer) => {
+ *   const feed = Readable.from(['a', 'b'])
+ *     .on('data', observer.next)
+ *     .on('error', observer.error)
+ *     .on('end', observer.complete);
+ *   return { pause: () => feed.pause(), resume: () => feed.resume(), stop: () => feed.destroy() };
+ * });
+ * console.log(await collect(rows)); // [ 'a', 'b' ]
+ * ```
+ *
+ * @public
+ */
+export function fromPausable<T>(
+  setUp: (observer: Observer<T>) => Pausable,
+  options: QueueOptions<T> = {},
+): Observable<T> {
+  checkType('fromPausable', 'setUp', setUp, 'function');
+  checkHoldOptions('fromPausable', options);
+  return new Observable((subscriber) => new PausableSource('fromPausable', subscriber, options).start(setUp));
+}

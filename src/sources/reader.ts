@@ -1,0 +1,150 @@
+import type { ObservableInput } from 'rxjs';
+import { LazySignal } from '../core/abort.js';
+import type { DiscardReason } from '../core/options.js';
+import { COMPLETED, Part } from '../core/part.js';
+import { type Cursor, type InputKind, openCursor } from './cursor.js';
+
+/** Reads an input while demand is open, one read at a time. It serves `fromPull` and tasks alike. */
+export class Reader<T> extends Part<T, T> {
+  /** 1 while a value is in hand: its read began while demand was open, and ended after it closed. */
+  queued = 0;
+  /** Whether a read is pending. */
+  reading = false;
+  /** Reads that go ahead without yielding. A short task must not make an unpaced source queue. */
+  freeReads = 0;
+  #value: T | undefined;
+  #kind: InputKind | undefined;
+  /** Unset once the input has ended or been closed. */
+  #cursor: Cursor<T> | undefined;
+  #cancellation: LazySignal | undefined;
+  /** A generator cannot be closed from inside its own `next`. */
+  #inNext = false;
+  /** Why no more is wanted. Whatever a read still brings is discarded for this reason. */
+  #leaving: DiscardReason | undefined;
+
+  /**
+   * `cancellation` is aborted if the reader leaves before the input has ended. `abortable` says
+   * that whoever made the input was offered its signal.
+   */
+  read(input: ObservableInput<T>, kind: InputKind, cancellation: LazySignal, abortable = true): void {
+    this.#kind = kind;
+    this.#cancellation = cancellation;
+    try {
+      this.#cursor = openCursor(input, kind, cancellation, abortable);
+    } catch (error) {
+      this.#failed(error);
+    }
+    // A promise is at work whatever the demand, and its rejection must be handled from the start.
+    if (kind === 'promise' && this.#cursor) this.#pull(this.#cursor);
+    if (this.#leaving) this.#closeInput();
+    this.pump();
+  }
+
+  /** Finishes: a value in hand is delivered, and a pending read is not awaited. */
+  stop(): void {
+    this.ending ??= COMPLETED;
+    this.#leave('stopped');
+    this.pump();
+  }
+
+  protected step(): void {
+    for (let cursor; ;) {
+      if (this.queued) {
+        if (!this.hasDemand()) return;
+        this.emit(this.#takeValue());
+      }
+      if (this.ending) return this.end(this.ending);
+      if (this.reading || !(cursor = this.#cursor) || !this.hasDemand()) return;
+      if (this.freeReads > 0) this.freeReads--;
+      else if (!this.hasBreath()) return;
+      this.#pull(cursor);
+    }
+  }
+
+  protected release(reason: DiscardReason): void {
+    const held = this.queued ? [this.#takeValue()] : [];
+    this.#leave(reason);
+    this.discard(held, reason);
+  }
+
+  #takeValue(): T {
+    const value = this.#value as T;
+    this.#value = undefined;
+    this.queued = 0;
+    return value;
+  }
+
+  #pull(cursor: Cursor<T>): void {
+    this.#inNext = true;
+    try {
+      const result = cursor.next();
+      this.#inNext = false;
+      if (this.#kind === 'sync' || this.#kind === 'array') this.#receive(result as IteratorResult<T>);
+      else {
+        this.reading = true;
+        Promise.resolve(result).then(this.#onRead, this.#onReadError);
+      }
+    } catch (error) {
+      this.#inNext = false;
+      this.#failed(error);
+    }
+    if (this.#leaving) this.#closeInput();
+  }
+
+  readonly #onRead = (result: IteratorResult<T>): void => {
+    this.reading = false;
+    try {
+      this.#receive(result);
+    } catch (error) {
+      this.#failed(error);
+    }
+    this.pump();
+  };
+
+  readonly #onReadError = (error: unknown): void => {
+    this.reading = false;
+    this.#failed(error);
+    this.pump();
+  };
+
+  #receive(result: IteratorResult<T>): void {
+    const { done } = result;
+    if (done || this.#kind === 'promise' || (this.#kind === 'array' && this.#cursor?.exhausted)) {
+      this.ending ??= COMPLETED;
+      this.#inputEnded();
+    }
+    if (done) return;
+    this.probe?.taken();
+    if (this.#leaving) return this.discard([result.value], this.#leaving);
+    this.#value = result.value;
+    this.queued = 1;
+  }
+
+  #failed(error: unknown): void {
+    this.ending ??= { failed: true, error };
+    this.#inputEnded();
+  }
+
+  #inputEnded(): void {
+    this.#cursor?.ended?.();
+    this.#cursor = undefined;
+  }
+
+  #leave(reason: DiscardReason): void {
+    this.#leaving ??= reason;
+    if (!this.#inNext) this.#closeInput();
+  }
+
+  #closeInput(): void {
+    const cursor = this.#cursor;
+    if (!cursor) return;
+    this.#cursor = undefined;
+    LazySignal.abort(this.#cancellation as LazySignal);
+    try {
+      const cleanup = cursor.return?.();
+      if (cleanup && this.#kind !== 'sync') this.scope.track(cleanup);
+    } catch {
+      // The consumer has left. Like an aborted task's error, this one has nobody to go to.
+    }
+  }
+}

@@ -1,0 +1,174 @@
+import { from, type ObservableInput, type Observer } from 'rxjs';
+import { LazySignal } from '../core/abort.js';
+import { badArgument } from '../core/check.js';
+import { Valve } from '../core/demand.js';
+import { label, type Named } from '../core/errors.js';
+import { Inlet } from '../core/inlet.js';
+import { Entry } from '../core/list.js';
+import type { Outcome } from '../core/probe.js';
+import { Ring } from '../core/ring.js';
+import { Scope } from '../core/scope.js';
+import type { Claim } from '../limits/claim.js';
+import { ANY_INPUT, kindOf } from '../sources/cursor.js';
+import { Reader } from '../sources/reader.js';
+import type { Lane } from './lanes.js';
+import type { Context, Task } from './task.js';
+
+/** Admitted, and waiting for a slot, its key or a permit. */
+export const WAITING = 0;
+export const RUNNING = 1;
+/** Waiting out the delay before a retry. */
+export const RESTING = 2;
+/** No more results will come. Some may still wait to be delivered. */
+export const ENDED = 3;
+
+const FREE_READS = 64;
+
+/** Where a job reports what its task does. Only a running job reports. */
+export interface JobOwner<T> extends Named {
+  readonly scope: Scope;
+  /** One result of a task that may have more. */
+  jobEmitted(job: Job<T>, result: unknown): void;
+  /** The task has ended with this one result. */
+  jobResolved(job: Job<T>, result: unknown): void;
+  /** The task has ended, with these last results. */
+  jobCompleted(job: Job<T>, results?: ArrayLike<unknown>): void;
+  jobFailed(job: Job<T>, error: unknown): void;
+}
+
+/**
+ * One value from its admission to the delivery of its last result, and the running of its task.
+ * A plain stage reuses its jobs, and with them the two promise callbacks, so a promise task
+ * allocates nothing here but its context.
+ */
+export class Job<T> implements Observer<unknown> {
+  readonly entry: Entry<Job<T>> = new Entry(this);
+  state = WAITING;
+  value = undefined as T;
+  index = 0;
+  attempt = 0;
+  /** Whether the task has given a result, after which it cannot be retried. */
+  emitted = false;
+  /** Whether the value has gone to `onDiscard`, though results may still be due. */
+  reported = false;
+  /** Results that wait to be delivered. */
+  resultCount = 0;
+  lane: Lane<T> | undefined;
+  /** Whatever a subclass of the stage keeps with the value. */
+  note: unknown;
+  permit: Claim | undefined;
+  /** The demand that a streaming task obeys. It is closed while a result of the task waits. */
+  valve: Valve | undefined;
+  cancelRest: (() => void) | undefined;
+  /** For the monitor. */
+  startedAt = NaN;
+  #result: unknown;
+  #laterResults: Ring<unknown> | undefined;
+  /** Unset once the task has ended by itself, so that its signal never aborts after that. */
+  #context: Context | undefined;
+  #work: Promise<unknown> | Inlet<unknown> | undefined;
+  /** The stage's scope, or a child of it if a permit must wait for this task's cleanups. */
+  #scope: Scope;
+  #onValue: ((result: unknown) => void) | undefined;
+  #onError: ((error: unknown) => void) | undefined;
+
+  constructor(readonly owner: JobOwner<T>) {
+    this.#scope = owner.scope;
+  }
+
+  pushResult(result: unknown): void {
+    if (this.resultCount++ === 0) this.#result = result;
+    else (this.#laterResults ??= new Ring()).push(result);
+  }
+
+  shiftResult(): unknown {
+    const result = this.#result;
+    this.#result = --this.resultCount ? this.#laterResults?.shift() : undefined;
+    return result;
+  }
+
+  run(task: Task<T, unknown>, context: Context): void {
+    this.#context = context;
+    if (!this.permit) return this.#call(task, context);
+    const scope = (this.#scope = new Scope(this.owner.scope));
+    // If the task ends or is aborted during the call, its cleanup is not yet known.
+    scope.pending++;
+    this.permit.start();
+    this.#call(task, context);
+    scope.release();
+  }
+
+  /** Tells the task to stop, unless it has ended. The job must no longer be `RUNNING`. */
+  abort(): void {
+    const context = this.#context;
+    const work = this.#work;
+    this.#detach();
+    this.cancelRest?.();
+    if (context) LazySignal.abort(context);
+    if (work instanceof Inlet) work.close();
+    else if (work) this.#scope.track(work);
+  }
+
+  /** Gives the permit back once the task has really settled, its cleanups included. */
+  releasePermit(outcome: Outcome, error?: unknown): void {
+    const { permit } = this;
+    this.permit = undefined;
+    if (permit) this.#scope.whenIdle(() => permit.release(outcome, error));
+  }
+
+  next(result: unknown): void {
+    if (this.state === RUNNING) this.owner.jobEmitted(this, result);
+  }
+
+  error(error: unknown): void {
+    this.#detach();
+    if (this.state === RUNNING) this.owner.jobFailed(this, error);
+  }
+
+  complete(results?: ArrayLike<unknown>): void {
+    this.#detach();
+    if (this.state === RUNNING) this.owner.jobCompleted(this, results);
+  }
+
+  #detach(): void {
+    this.#context = this.#work = this.valve = undefined;
+  }
+
+  #call(task: Task<T, unknown>, context: Context): void {
+    try {
+      const input = task(this.value, context);
+      if (input instanceof Promise) this.#await(input);
+      else this.#open(input, context);
+    } catch (error) {
+      this.error(error);
+    }
+  }
+
+  #await(promise: Promise<unknown>): void {
+    if (this.state !== RUNNING) return this.#scope.track(promise);
+    this.#work = promise;
+    promise.then(
+      (this.#onValue ??= (result) => {
+        this.#detach();
+        if (this.state === RUNNING) this.owner.jobResolved(this, result);
+      }),
+      (this.#onError ??= (error) => this.error(error)),
+    );
+  }
+
+  #open(input: ObservableInput<unknown>, context: Context): void {
+    const kind = kindOf(input);
+    if (!kind) throw badArgument(label(this.owner), "a task's result", ANY_INPUT, input);
+    if (kind === 'array') return this.complete(input as ArrayLike<unknown>);
+    if (kind === 'promise') return this.#await(Promise.resolve(input));
+
+    const inlet = (this.#work = new Inlet(this, (this.valve = new Valve(true)), this.#scope));
+    // A task that was aborted during its own call has still handed over an input to be closed.
+    if (this.state !== RUNNING) inlet.close();
+    if (kind === 'observable') return inlet.listen(from(input));
+    const reader = new Reader<unknown>('task', inlet, {});
+    reader.freeReads = FREE_READS;
+    reader.begin(false);
+    reader.read(input, kind, context);
+  }
+}

@@ -1,0 +1,90 @@
+import { checkCount, checkOptional, checkOptions, checkSignal, checkType } from '../core/check.js';
+import { checkHoldOptions, type QueueOptions } from '../core/options.js';
+import type { Limits } from '../limits/limit.js';
+import { type LimitSet, sizeOf, toLimitSet } from '../limits/limit-set.js';
+
+/**
+ * A further limit for each key, such as a host or a user.
+ *
+ * @public
+ */
+export interface PerKey<T, K> {
+  /** Keys are compared as a `Map` compares them. */
+  readonly key: (value: T) => K;
+  /**
+   * How many tasks may run for one key, or a function that makes a new key's limits. An idle key
+   * is forgotten once its limits have cooled, and the function is called again if it returns.
+   */
+  readonly limit: number | ((key: K) => Limits);
+}
+
+/**
+ * The options that `mergeBounded` and `expandBounded` share.
+ *
+ * @public
+ */
+export interface TaskOptions<T, K = unknown> extends QueueOptions<T> {
+  /**
+   * How many values may wait without a slot: for an earlier result, for their key, or for a retry.
+   * It is no prefetch. The default is the limit if `ordered`; 1,024 with `perKey` or `retry`, or
+   * if `ordered` under a limit with no fixed size; and otherwise 0.
+   */
+  readonly lookahead?: number | undefined;
+  /**
+   * A signal to finish on. Values that have begun are completed, retries included, and the others
+   * go to `onDiscard`. It unsubscribes from all above, so it belongs on the source or first stage.
+   */
+  readonly until?: AbortSignal | undefined;
+  /** A blocked key holds no slot and delays no other. Keys take turns, each in its own order. */
+  readonly perKey?: PerKey<T, K> | undefined;
+  /**
+   * Returns the milliseconds to wait before another attempt, or `undefined` to give up. Meanwhile
+   * the task holds no slot or permit, and its key waits too. A task that has emitted is not retried.
+   */
+  readonly retry?:
+    | ((error: unknown, failed: { readonly value: T; readonly attempt: number }) => number | undefined)
+    | undefined;
+  /** A failed task stops nothing. Results and failures leave as {@link Settled} records. */
+  readonly settle?: boolean | undefined;
+  /** Passes any error on at once, instead of after the results that are due. */
+  readonly failFast?: boolean | undefined;
+}
+
+/** An operator's arguments, checked once and shared by its subscriptions. */
+export interface Plan<T> extends TaskOptions<T> {
+  readonly kind: string;
+  readonly limits: LimitSet;
+  readonly ordered?: boolean | undefined;
+}
+
+const WIDE_LOOKAHEAD = 1024;
+
+export function makePlan<T, K>(
+  kind: string,
+  limit: Limits,
+  options: TaskOptions<T, K> & { readonly ordered?: boolean | undefined },
+): Plan<T> {
+  const limits = toLimitSet(kind, 'limit', limit);
+  checkHoldOptions(kind, options);
+  const { perKey, lookahead } = options;
+  for (const flag of ['ordered', 'settle', 'failFast'] as const)
+    checkOptional(kind, flag, options[flag], 'boolean');
+  checkOptional(kind, 'retry', options.retry, 'function');
+  checkSignal(kind, 'until', options.until);
+  if (lookahead !== undefined) checkCount(kind, 'lookahead', lookahead, 0, true);
+  if (perKey !== undefined) {
+    checkOptions(kind, perKey, 'perKey');
+    checkType(kind, 'perKey.key', perKey.key, 'function');
+    if (typeof perKey.limit !== 'function') checkCount(kind, 'perKey.limit', perKey.limit, 1, true);
+  }
+  return { ...(options as TaskOptions<T>), kind, limits };
+}
+
+/** Read again when a limit is resized, because the default may follow the size. */
+export function lookaheadOf<T>({ lookahead, perKey, retry, ordered, limits }: Plan<T>): number {
+  if (lookahead !== undefined) return lookahead;
+  if (perKey || retry) return WIDE_LOOKAHEAD;
+  if (!ordered) return 0;
+  const size = sizeOf(limits);
+  return size < Infinity && limits.gates.every((gate) => gate.fixed) ? size : WIDE_LOOKAHEAD;
+}

@@ -1,0 +1,341 @@
+import type { Observable } from 'rxjs';
+import { isAbort, onAbort } from '../core/abort.js';
+import { checkAmount } from '../core/check.js';
+import { startTimer } from '../core/clock.js';
+import type { Valve } from '../core/demand.js';
+import { label, overflowError } from '../core/errors.js';
+import type { DiscardReason } from '../core/options.js';
+import { COMPLETED, type Downstream } from '../core/part.js';
+import type { Outcome } from '../core/probe.js';
+import { Ring } from '../core/ring.js';
+import { Stage } from '../core/stage.js';
+import { sizeOf } from '../limits/limit-set.js';
+import { ENDED, type Job, type JobOwner, RESTING, RUNNING, WAITING } from './job.js';
+import { type Lane, Lanes } from './lanes.js';
+import { Ledger } from './ledger.js';
+import { lookaheadOf, type Plan } from './options.js';
+import { Context, type Task } from './task.js';
+
+/**
+ * The engine of `mergeBounded` and `expandBounded`.
+ *
+ * A value waits in the backlog, is admitted as a {@link Job}, and runs when it has a slot. With
+ * keys, retries or limit objects it waits in between in one of the {@link Lanes}. The
+ * {@link Ledger} holds the jobs and orders their results.
+ */
+export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
+  readonly ledger: Ledger<T>;
+  readonly lanes: Lanes<T> | undefined;
+  running = 0;
+  /** The smallest size among the limits, as of the last step. */
+  slots: number;
+  lookahead: number;
+  protected readonly backlog = new Ring<T>();
+  /** The demands of streaming tasks whose results have all been delivered. */
+  readonly #toReopen = new Ring<Valve>();
+  #emitting = false;
+  /** The job whose error ends the stage. */
+  #failed: Job<T> | undefined;
+
+  constructor(
+    subscriber: Downstream<unknown>,
+    readonly plan: Plan<T>,
+    readonly task: Task<T, unknown>,
+  ) {
+    super(plan.kind, subscriber, plan);
+    this.failFast = !!plan.failFast;
+    this.lanes = plan.perKey || plan.retry || plan.limits.gates.length ? new Lanes(plan, this) : undefined;
+    this.ledger = new Ledger(this, !!plan.ordered, !this.lanes);
+    this.slots = sizeOf(plan.limits);
+    this.lookahead = lookaheadOf(plan);
+  }
+
+  get queued(): number {
+    return this.backlog.length + (this.lanes?.waiting ?? 0);
+  }
+
+  override connect(source: Observable<T>): void {
+    const { subscriber, plan } = this;
+    this.begin();
+    for (const gate of plan.limits.gates) subscriber.add(gate.watchSize(() => this.pump()));
+    subscriber.add(onAbort(plan.until, () => this.#finish()));
+    this.inlet.listen(source);
+  }
+
+  next(value: T): void {
+    this.backlog.push(value);
+    if (this.pumpArrival() && this.overflowing()) this.#overflow();
+  }
+
+  jobEmitted(job: Job<T>, result: unknown): void {
+    const { valve } = job;
+    if (!this.#accept(job, result)) return;
+    // A synchronous task emits from inside the step that started it, and may never return.
+    if (this.pumping) this.#deliver();
+    this.pump();
+    if (!valve || job.valve !== valve || !job.resultCount) return;
+    valve.open = false;
+    if (job.resultCount - 1 > this.maxQueued) {
+      const advice =
+        'They are results of one task that cannot be paused: create its Observable with fromPull.';
+      this.fail(overflowError(this, this.maxQueued, 'maxQueued', advice));
+    }
+  }
+
+  jobResolved(job: Job<T>, result: unknown): void {
+    if (this.#accept(job, result)) this.jobCompleted(job);
+  }
+
+  jobCompleted(job: Job<T>, results?: ArrayLike<unknown>): void {
+    for (let i = 0; results && i < results.length; i++) if (!this.#accept(job, results[i])) return;
+    job.releasePermit('done');
+    this.#leaveState(job, 'done');
+    this.endJob(job);
+    this.pump();
+  }
+
+  jobFailed(job: Job<T>, error: unknown): void {
+    const { retry } = this.plan;
+    const { lane, value, attempt } = job;
+    let delay: number | undefined;
+    job.releasePermit('failed', error);
+    try {
+      delay = job.emitted ? undefined : retry?.(error, { value, attempt });
+      if (delay !== undefined) checkAmount(label(this), 'the result of retry', delay);
+    } catch (thrown) {
+      return this.reject(job, thrown);
+    }
+    if (delay === undefined) this.reject(job, error);
+    else if (job.state === RUNNING) this.#rest(job, lane as Lane<T>, delay);
+  }
+
+  protected step(): void {
+    if (this.plan.limits.gates.length) {
+      this.slots = sizeOf(this.plan.limits);
+      this.lookahead = lookaheadOf(this.plan);
+    }
+    do this.#deliver();
+    while (!this.closed && this.#advance());
+    // Last, because a woken task may emit for as long as demand is open.
+    if (this.#toReopen.length) {
+      this.pumpAgain = true;
+      this.#toReopen.shift().set(true);
+    } else if (this.ending && !this.ledger.held && !this.queued) this.end(this.ending);
+  }
+
+  protected wantsInput(): boolean {
+    return !this.backlog.length && this.hasUse();
+  }
+
+  protected release(reason: DiscardReason): void {
+    this.#cancel(this.ledger.jobs.toArray(), reason, true);
+    this.lanes?.byKey.clear();
+  }
+
+  /** Whether a new value could be admitted and would be the next to start. */
+  protected hasUse(): boolean {
+    const { lanes, slots, lookahead } = this;
+    const { held } = this.ledger;
+    if (lanes && (!lanes.starved || this.#keptFor())) return false;
+    const hasRoom = slots < Infinity ? held < slots + lookahead : held - this.running < (lookahead || 1);
+    return hasRoom && this.#hasSlot();
+  }
+
+  /** Keys can only take turns if their values have been sorted, and those here cost no more. */
+  protected get admitsAll(): boolean {
+    return !!this.plan.perKey && !this.ledger.ordered;
+  }
+
+  /** Makes a job of the next value, if there is one and it may be admitted. */
+  protected admit(): Job<T> | undefined {
+    if (!this.backlog.length || !(this.admitsAll || this.hasUse()) || !this.mayGoOn()) return undefined;
+    return this.ledger.admit(this.backlog.shift());
+  }
+
+  protected overflowing(): boolean {
+    return this.queued > this.maxQueued;
+  }
+
+  protected contextFor(job: Job<T>): Context {
+    return new Context(job.index, job.attempt);
+  }
+
+  /** Sees each result before it is queued. If it throws, the job fails. */
+  protected inspect?(job: Job<T>, result: unknown): void;
+
+  protected endJob(job: Job<T>): void {
+    this.ledger.end(job);
+  }
+
+  /** Removes the values that have not been admitted. */
+  protected takeUnadmitted(_reason: DiscardReason): T[] {
+    return this.backlog.takeAll();
+  }
+
+  /** A job has failed for good, by its task's error or by that of a callback on its value. */
+  protected reject(job: Job<T>, error: unknown): void {
+    if (job.state === ENDED) return;
+    const { ledger } = this;
+    if (this.plan.settle) {
+      ledger.addResult(job, { ok: false, input: job.value, error });
+      this.#leaveState(job, 'failed');
+      this.endJob(job);
+      job.abort();
+      job.releasePermit('aborted');
+    } else if (this.failFast || isAbort(error)) {
+      this.#failed = job;
+      this.fail(error);
+    } else {
+      // If ordered, earlier jobs go on, and the error of one of them would replace this one.
+      this.#failed = job;
+      this.ending = { failed: true, error };
+      const jobs = ledger.ordered ? ledger.jobs.toArray(job.entry) : ledger.jobs.toArray();
+      this.#cancel(jobs, 'failed', ledger.ordered);
+    }
+    this.pump();
+  }
+
+  protected mayGoOn(): boolean {
+    return this.pushed || this.hasBreath();
+  }
+
+  #hasSlot(): boolean {
+    const { ledger, slots } = this;
+    if (slots === Infinity) return !ledger.due;
+    return this.running + (ledger.ordered ? 0 : ledger.finished) < slots;
+  }
+
+  /**
+   * The earliest unfinished job, if the last free slot is kept for it. Without this, later
+   * streaming tasks could fill every slot and wait there for ever for it to go first.
+   */
+  #keptFor(): Job<T> | undefined {
+    const { earliest } = this.ledger;
+    return earliest?.state !== RUNNING && this.running + 1 >= this.slots ? earliest : undefined;
+  }
+
+  /** Admits or starts one job, and tells whether it did. */
+  #advance(): boolean {
+    const { lanes } = this;
+    let job = this.admit();
+    if (lanes && job) {
+      try {
+        lanes.add(job);
+      } catch (error) {
+        this.reject(job, error);
+      }
+      return true;
+    }
+    if (lanes?.waiting && this.#hasSlot() && this.mayGoOn()) {
+      const wasStarved = lanes.starved;
+      job = lanes.take(this.#keptFor());
+      // Lanes that turned out to be blocked have given a new value a use.
+      if (!job) return !wasStarved && lanes.starved;
+    }
+    if (!job) return false;
+    job.state = RUNNING;
+    job.attempt++;
+    this.running++;
+    if (this.probe) job.startedAt = this.probe.taskStarted();
+    job.run(this.task, this.contextFor(job));
+    return true;
+  }
+
+  #deliver(): void {
+    if (this.#emitting) return;
+    this.#emitting = true;
+    const { ledger } = this;
+    for (let job, count = 0; (job = ledger.due) && this.hasDemand() && (count++ === 0 || this.mayGoOn());) {
+      const result = ledger.takeResult(job);
+      if (!job.resultCount && job.valve?.open === false) this.#toReopen.push(job.valve);
+      this.emit(result);
+    }
+    this.#emitting = false;
+  }
+
+  /** Queues a result, and tells whether the job is still running. */
+  #accept(job: Job<T>, result: unknown): boolean {
+    job.emitted = true;
+    if (this.inspect) {
+      try {
+        this.inspect(job, result);
+      } catch (error) {
+        this.reject(job, error);
+      }
+      if (job.state !== RUNNING) return false;
+    }
+    this.ledger.addResult(job, this.plan.settle ? { ok: true, input: job.value, value: result } : result);
+    return true;
+  }
+
+  /** Takes a job out of the counts of the state that it is in. */
+  #leaveState(job: Job<T>, outcome: Outcome, resting = 0): void {
+    const { state, lane } = job;
+    if (state === RUNNING) {
+      this.running--;
+      this.probe?.taskEnded(job.startedAt, outcome);
+    }
+    if (lane)
+      this.lanes?.count(lane, -(state === WAITING), -(state === RUNNING), resting - +(state === RESTING));
+  }
+
+  #rest(job: Job<T>, lane: Lane<T>, delay: number): void {
+    this.#leaveState(job, 'failed', 1);
+    job.state = RESTING;
+    job.cancelRest = startTimer(delay, () => {
+      job.state = WAITING;
+      this.lanes?.retry(job, lane);
+      this.pump();
+    });
+    this.pump();
+  }
+
+  #finish(): void {
+    this.ending ??= COMPLETED;
+    const unstarted = this.ledger.jobs.toArray().filter((job) => !job.attempt);
+    this.#cancel(unstarted, 'stopped', false);
+    this.pump();
+  }
+
+  #overflow(): void {
+    const error = overflowError(this, this.maxQueued);
+    if (this.backlog.length) this.refuse(this.backlog.pop(), error);
+    else this.fail(error);
+  }
+
+  /**
+   * Takes no more input, and gives up these jobs and every value not yet admitted. The books are
+   * settled before any abort listener, teardown or `onDiscard` runs, since those may call back in.
+   */
+  #cancel(jobs: readonly Job<T>[], reason: DiscardReason, dropResults: boolean): void {
+    const lost: T[] = [];
+    const stopped: Job<T>[] = [];
+    const keepsResults = this.closed ? undefined : this.#failed;
+    for (const job of jobs) {
+      const drops = dropResults && job !== keepsResults;
+      const live = job.state !== ENDED;
+      if (!live && !drops) continue;
+      if (!job.reported) lost.push(job.value);
+      job.reported = true;
+      if (live) {
+        stopped.push(job);
+        this.#leaveState(job, job === this.#failed ? 'failed' : 'aborted');
+        this.endJob(job);
+      }
+      if (drops) this.ledger.dropResults(job);
+    }
+    const unadmitted = this.takeUnadmitted(reason);
+
+    // Until every task has been told, nothing may start or end the stream.
+    const wasPumping = this.pumping;
+    this.pumping = true;
+    this.disconnect();
+    for (const job of stopped) {
+      job.abort();
+      job.releasePermit('aborted');
+    }
+    this.discard(lost, reason);
+    this.discard(unadmitted, reason);
+    this.pumping = wasPumping;
+  }
+}

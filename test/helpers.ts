@@ -1,0 +1,79 @@
+import { afterEach, beforeEach, vi } from 'vitest';
+
+let origin = 0;
+
+/** Puts every test of the file on a fake clock that starts at 0. */
+export function useVirtualTime() {
+  beforeEach(() => {
+    vi.useFakeTimers();
+    origin = performance.now();
+  });
+  afterEach(() => {
+    vi.useRealTimers();
+  });
+}
+
+export const time = () => performance.now() - origin;
+
+export const advance = (ms = 0) => vi.advanceTimersByTimeAsync(ms);
+
+/** Resolves after `ms`, or rejects with the signal's reason as soon as it aborts. */
+export function sleep<T = void>(ms: number, value?: T, signal?: AbortSignal) {
+  return new Promise<T>((resolve, reject) => {
+    const abort = () => {
+      clearTimeout(timer);
+      reject(signal?.reason);
+    };
+    const timer = setTimeout(() => {
+      signal?.removeEventListener('abort', abort);
+      resolve(value as T);
+    }, ms);
+    if (signal?.aborted) abort();
+    else signal?.addEventListener('abort', abort, { once: true });
+  });
+}
+
+export const never = <T = never>() => new Promise<T>(() => {});
+
+/** Records how and when a promise settles, so that a rejection is handled from the start. */
+export function watch<T>(promise: Promise<T>) {
+  const seen: { state: 'pending' | 'resolved' | 'rejected'; value?: T; error?: unknown; at?: number } = {
+    state: 'pending',
+  };
+  promise.then(
+    (value) => Object.assign(seen, { state: 'resolved', value, at: time() }),
+    (error) => Object.assign(seen, { state: 'rejected', error, at: time() }),
+  );
+  return seen;
+}
+
+/** Runs the fake clock until nothing is left to fire, and tells how the promise settled. */
+export async function settle<T>(promise: Promise<T>) {
+  const seen = watch(promise);
+  await vi.runAllTimersAsync();
+  return seen;
+}
+
+/** An `onDiscard` that keeps its calls. */
+export function discards<T = unknown>() {
+  const calls: [T, string][] = [];
+  return Object.assign((value: T, reason: string) => void calls.push([value, reason]), { calls });
+}
+
+export const numbers = (count: number, from = 0) => Array.from({ length: count }, (_, i) => from + i);
+
+/** A generator of 0, 1, 2… that counts its reads and knows whether it was closed. */
+export function counter(count = Infinity) {
+  const state = {
+    reads: 0,
+    closed: false,
+    *[Symbol.iterator]() {
+      try {
+        while (state.reads < count) yield state.reads++;
+      } finally {
+        state.closed = true;
+      }
+    },
+  };
+  return state;
+}
