@@ -1,0 +1,38 @@
+import { afterEach, beforeEach, expect, test } from 'vitest';
+import { shutdownSignals } from 'rx-sluice/node';
+import { advance, useVirtualTime } from '../helpers.js';
+
+useVirtualTime();
+
+const NAMES = ['SIGINT', 'SIGTERM'] as const;
+let before;
+const added = (name) => process.listeners(name).filter((listener) => !before.includes(listener));
+/** Only our listeners are called: the test runner has its own. */
+const send = (name) => added(name).forEach((listener) => listener(name));
+
+beforeEach(() => void (before = NAMES.flatMap((name) => process.listeners(name))));
+afterEach(() => NAMES.forEach((name) => added(name).forEach((listener) => process.off(name, listener))));
+
+test.each(NAMES.flatMap((first) => NAMES.map((second) => [first, second])))(
+  '%s finishes, then %s aborts and leaves a third signal to the system',
+  async (first, second) => {
+    const { until, signal } = shutdownSignals();
+    expect([until.aborted, signal.aborted]).toEqual([false, false]);
+    send(first);
+    expect([until.aborted, signal.aborted]).toEqual([true, false]);
+    await advance(50);
+    send(second);
+    expect(signal.reason).toMatchObject({ name: 'AbortError', message: `Aborted by ${second}.` });
+    expect(NAMES.flatMap(added)).toEqual([]);
+  },
+);
+
+test("a launcher's copy of the first signal does not abort, but another signal does", async () => {
+  const { signal } = shutdownSignals();
+  send('SIGINT');
+  await advance(49);
+  send('SIGINT');
+  expect(signal.aborted).toBe(false);
+  send('SIGTERM');
+  expect(signal.aborted).toBe(true);
+});
