@@ -69,7 +69,9 @@ export class Claim {
     for (const gate of this.gates) {
       if (gate.timed) this.startedAt ||= now();
       gate.holders?.add(this);
-      gate.start(this);
+      gate.reserved -= this.weight;
+      gate.running += this.weight;
+      gate.started(this);
     }
   }
 
@@ -80,10 +82,11 @@ export class Claim {
     this.state = 'over';
     if (state === 'waiting') this.#stopWaiting();
     for (const gate of gates) {
-      if (state === 'reserved') gate.unreserve(this.weight);
+      if (state === 'reserved') gate.reserved -= this.weight;
       else if (state === 'started') {
         gate.holders?.delete(this);
-        gate.end(this, outcome, error);
+        gate.running -= this.weight;
+        gate.ended(this, outcome, error);
       }
     }
     // Only now, with everything given back, can a waiter for several of the gates have them all.
@@ -110,7 +113,7 @@ export class Claim {
 
   #reserve(): void {
     this.state = 'reserved';
-    for (const gate of this.gates) gate.reserve(this.weight);
+    for (const gate of this.gates) gate.reserved += this.weight;
   }
 
   #stopWaiting(): void {

@@ -13,11 +13,15 @@ export abstract class Gate implements Named {
   readonly queue = new List<Claim>();
   /** The claims that want this gate, whichever of their gates they queue at. */
   waiting = 0;
+  /** The weight set aside for claims that have not started. */
+  reserved = 0;
+  /** The weight of the claims that have started and not settled. */
+  running = 0;
   /** Whether every claim in the queue wants the same gates, so that they can move as one. */
   uniform = true;
   /** False if `size` changes by itself. */
   readonly fixed: boolean = true;
-  /** Whether `end` needs `claim.startedAt`. Reading the clock is not free. */
+  /** Whether the policy needs `claim.startedAt`. Reading the clock is not free. */
   readonly timed: boolean = false;
   /** Set by a monitor that wants to know who holds the gate. */
   holders: Set<Claim> | undefined;
@@ -31,22 +35,30 @@ export abstract class Gate implements Named {
   /** How many may run at once, or `Infinity`. */
   abstract readonly size: number;
 
+  /** The whole allowance, in the unit of `used`. */
+  get capacity(): number {
+    return this.size;
+  }
+
+  /** How much of the allowance is taken. It can exceed `capacity` after a shrink. */
+  get used(): number {
+    return this.reserved + this.running;
+  }
+
   /** Whether it remembers nothing that a new gate would not know, and so may be thrown away. */
-  abstract get cool(): boolean;
+  get cool(): boolean {
+    return !this.used;
+  }
 
-  abstract admits(weight: number): boolean;
+  admits(weight: number): boolean {
+    return this.used + weight <= this.capacity;
+  }
 
-  /** Sets allowance aside. Either `unreserve`, or `start` and then `end`, follows. */
-  abstract reserve(weight: number): void;
-
-  /** Gives back allowance that was never used. */
-  abstract unreserve(weight: number): void;
-
-  /** The holder's work really begins, which may be a little after `reserve`. */
-  abstract start(claim: Claim): void;
+  /** The holder's work really begins, which may be a little after its reservation. */
+  started(_claim: Claim): void {}
 
   /** The holder's work has really settled. `error` is meaningful if it `'failed'`. */
-  abstract end(claim: Claim, outcome: Outcome, error: unknown): void;
+  ended(_claim: Claim, _outcome: Outcome, _error: unknown): void {}
 
   /** Called after the queue or the counts changed: the place to set or clear a timer for waiters. */
   review(): void {}

@@ -1,1 +1,5 @@
-export type { Limit, Limits } from './limit.js';
+export type { Limit, LimitOptions, Limits } from './limit.js';
+export { RateLimit } from './rate-limit.js';
+export { type AcquireOptions, type Permit, Semaphore } from './semaphore.js';
+export { Waves } from './waves.js';
+export { withPermit } from './with-permit.js';

@@ -1,3 +1,4 @@
+import { checkOptional, checkOptions } from '../core/check.js';
 import type { Gate } from './gate.js';
 import { GATE } from './limit-set.js';
 
@@ -23,3 +24,20 @@ export abstract class Limit {
  * @public
  */
 export type Limits = number | Limit | readonly (number | Limit)[];
+
+/**
+ * The options of every {@link Limit}.
+ *
+ * @public
+ */
+export interface LimitOptions {
+  /** Appears in errors and in the monitor. */
+  readonly name?: string | undefined;
+}
+
+/** Checks the options object and its `name`. */
+export function nameOf(kind: string, options: LimitOptions): string | undefined {
+  checkOptions(kind, options);
+  checkOptional(kind, 'name', options.name, 'string');
+  return options.name;
+}

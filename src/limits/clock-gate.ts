@@ -1,0 +1,26 @@
+import { now, startTimer } from '../core/clock.js';
+import { Gate } from './gate.js';
+
+/** A gate where time alone makes room. It has a timer only while someone waits. */
+export abstract class ClockGate extends Gate {
+  #wakeAt: number | undefined;
+  #cancelTimer: (() => void) | undefined;
+
+  /** When room will next be made, or `undefined` if a start or an end must come first. */
+  protected abstract get opensAt(): number | undefined;
+
+  override review(): void {
+    // Between two readings of the clock the room may have come, and then nothing else would tell.
+    const head = this.queue.first;
+    const wakeAt = head && (this.admits(head.weight) ? 0 : this.opensAt);
+    if (wakeAt === this.#wakeAt) return;
+    this.#cancelTimer?.();
+    this.#wakeAt = wakeAt;
+    if (wakeAt === undefined) return;
+    this.#cancelTimer = startTimer(Math.max(0, wakeAt - now()), () => {
+      // If the timer is early, `admits` still says no, and the review sets another.
+      this.#wakeAt = undefined;
+      this.dispatch();
+    });
+  }
+}

@@ -1,0 +1,71 @@
+import { onAbort } from '../core/abort.js';
+import { badArgument } from '../core/check.js';
+import { label } from '../core/errors.js';
+import { traceWait } from '../core/waits.js';
+import { Claim } from './claim.js';
+import { Gate } from './gate.js';
+
+/** A count that can be resized, and the waits of those who ask for it by hand. */
+export class SemaphoreGate extends Gate {
+  readonly #alone = [this];
+  /** The waiters that a shrink could leave unservable, each with the way to reject it. */
+  #heavy: Map<Claim, (error: unknown) => void> | undefined;
+
+  constructor(
+    public size: number,
+    name: string | undefined,
+  ) {
+    super('Semaphore', name);
+  }
+
+  /** A started claim, if one can be had without waiting or overtaking. */
+  tryTake(weight: number): Claim | undefined {
+    if (this.queue.first || !this.admits(weight)) return undefined;
+    const claim = new Claim(this.#alone, { weight });
+    claim.start();
+    return claim;
+  }
+
+  /** Resolves with what `wrap` makes of a started claim. */
+  take<P>(weight: number, signal: AbortSignal | undefined, wrap: (claim: Claim) => P): Promise<P> {
+    if (signal?.aborted) return Promise.reject(signal.reason);
+    if (weight > this.size) return Promise.reject(this.tooHeavy(weight));
+    const ready = this.tryTake(weight);
+    if (ready) return Promise.resolve(wrap(ready));
+
+    const endTrace = traceWait('acquire', this);
+    return new Promise((resolve, reject) => {
+      const endWait = (): void => {
+        endTrace?.();
+        stopListening();
+        this.#heavy?.delete(claim);
+      };
+      const refuse = (error: unknown): void => {
+        endWait();
+        claim.release();
+        reject(error);
+      };
+      const granted = (): void => {
+        // The signal's other listeners may have run first, and one of them made this room.
+        if (signal?.aborted) return;
+        endWait();
+        claim.start();
+        resolve(wrap(claim));
+      };
+      const claim = new Claim(this.#alone, { weight, granted });
+      const stopListening = onAbort(signal, () => refuse(signal?.reason));
+      if (weight > 1) (this.#heavy ??= new Map()).set(claim, refuse);
+    });
+  }
+
+  resize(size: number): void {
+    const grows = size > this.size;
+    this.size = size;
+    if (grows) return this.grew();
+    for (const [{ weight }, refuse] of this.#heavy ?? []) if (weight > size) refuse(this.tooHeavy(weight));
+  }
+
+  tooHeavy(weight: number): Error {
+    return badArgument(label(this), 'weight', `at most its size of ${this.size}`, weight, true);
+  }
+}
