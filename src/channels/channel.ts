@@ -1,0 +1,120 @@
+import { Observable } from 'rxjs';
+import { checkCount, checkOptional, checkOptions } from '../core/check.js';
+import { COMPLETED } from '../core/part.js';
+import { ChannelIterator } from './channel-iterator.js';
+import { ChannelReader } from './channel-reader.js';
+import { CONDUIT, Conduit } from './conduit.js';
+import type { Receiver, Sender } from './halves.js';
+import { ReceiveWait, SendWait, signalOf, type WaitOptions } from './wait.js';
+
+/**
+ * The options of a {@link Channel}.
+ *
+ * @public
+ */
+export interface ChannelOptions {
+  /** Appears in errors and in the monitor. */
+  readonly name?: string | undefined;
+}
+
+const SENT = /* @__PURE__ */ Promise.resolve();
+
+/**
+ * A queue between senders and readers that makes each wait for the other, as in Go.
+ *
+ * @remarks
+ * Read it with `receive`, `for await`, `select`, or as a paced Observable. Each value goes to
+ * exactly one reader, one that is waiting or has demand.
+ *
+ * - Order: values, blocked senders and blocked readers are each first in, first out.
+ * - Holds: at most `capacity` values. With 0, a send waits until a reader takes its value.
+ * - On error: after `fail`, readers get the buffered values and then the error.
+ * - On cancel: a reader that leaves takes nothing with it, and does not close the channel.
+ *
+ * @example
+ * ```ts
+ * import { Channel } from 'rx-sluice';
+ *
+ * const words = new Channel<string>(1);
+ * async function speak() {
+ *   for (const word of ['one', 'two']) await words.send(word);
+ *   words.close();
+ * }
+ * void speak();
+ * for await (const word of words) console.log(word);
+ * // one
+ * // two
+ * ```
+ *
+ * @public
+ */
+export class Channel<T> extends Observable<T> implements Sender<T>, Receiver<T> {
+  readonly #conduit: Conduit<T>;
+
+  constructor(capacity = 0, options: ChannelOptions = {}) {
+    checkCount('Channel', 'capacity', capacity, 0, true);
+    checkOptions('Channel', options);
+    checkOptional('Channel', 'name', options.name, 'string');
+    const conduit = new Conduit<T>(capacity, options.name);
+    super((subscriber) => new ChannelReader(conduit, subscriber).start());
+    this.#conduit = conduit;
+    Object.defineProperty(this, CONDUIT, { value: conduit });
+  }
+
+  /** {@inheritDoc Sender.length} */
+  get length(): number {
+    return this.#conduit.buffer.length;
+  }
+
+  /** {@inheritDoc Sender.capacity} */
+  get capacity(): number {
+    return this.#conduit.capacity;
+  }
+
+  /** {@inheritDoc Sender.closed} */
+  get closed(): boolean {
+    return !!this.#conduit.ending;
+  }
+
+  /** {@inheritDoc Sender.send} */
+  send(value: T, options?: WaitOptions): Promise<void> {
+    const conduit = this.#conduit;
+    const signal = signalOf('Channel.send', options);
+    if (signal?.aborted) return Promise.reject(signal.reason);
+    if (conduit.ending) return Promise.reject(conduit.closedError());
+    return conduit.offer(value) ? SENT : new SendWait(value).on(conduit, signal);
+  }
+
+  /** {@inheritDoc Sender.trySend} */
+  trySend(value: T): boolean {
+    if (this.closed) throw this.#conduit.closedError();
+    return this.#conduit.offer(value);
+  }
+
+  /** {@inheritDoc Receiver.receive} */
+  receive(options?: WaitOptions): Promise<IteratorResult<T, undefined>> {
+    const signal = signalOf('Channel.receive', options);
+    if (signal?.aborted) return Promise.reject(signal.reason);
+    return ReceiveWait.receive(this.#conduit, signal, undefined);
+  }
+
+  /** {@inheritDoc Receiver.tryReceive} */
+  tryReceive(): IteratorResult<T, undefined> | undefined {
+    return this.#conduit.poll();
+  }
+
+  /** {@inheritDoc Sender.close} */
+  close(): void {
+    this.#conduit.end(COMPLETED);
+  }
+
+  /** {@inheritDoc Sender.fail} */
+  fail(error: unknown): void {
+    this.#conduit.end({ failed: true, error });
+  }
+
+  /** Receives until the channel ends. Leaving the loop takes nothing and does not close it. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<T, undefined> {
+    return new ChannelIterator(this.#conduit);
+  }
+}
