@@ -3,5 +3,6 @@
  *
  * @packageDocumentation
  */
+export { fromLines, type FromLinesOptions } from './from-lines.js';
 export { shutdownSignals, type ShutdownSignals } from './shutdown-signals.js';
 export { toWritable, type ToWritableOptions } from './to-writable.js';

@@ -1,0 +1,89 @@
+import { LazySignal } from '../../core/abort.js';
+import type { DiscardReason, HoldOptions } from '../../core/options.js';
+import { COMPLETED, type Downstream, type Ending, Part } from '../../core/part.js';
+import { Valve } from '../../core/demand.js';
+import { Inlet } from '../../core/inlet.js';
+import { Ring } from '../../core/ring.js';
+import { type InputKind, kindOf } from '../../sources/cursor.js';
+import { Reader } from '../../sources/reader.js';
+import { type LineFormat, LineSplitter } from './line-splitter.js';
+
+/** Holds the lines of one chunk, and asks for the next chunk only when they have left and more are wanted. */
+export class LineSource extends Part<string, string> {
+  readonly #lines = new Ring<string>();
+  readonly #valve = new Valve(false);
+  readonly #inlet: Inlet<unknown> = new Inlet(this, this.#valve, this.scope);
+  readonly #splitter: LineSplitter;
+
+  constructor(subscriber: Downstream<string>, format: LineFormat, options: HoldOptions<string>) {
+    super('fromLines', subscriber, options);
+    this.#splitter = new LineSplitter(format, (line) => {
+      this.probe?.taken();
+      this.#lines.push(line);
+    });
+  }
+
+  get queued(): number {
+    return this.#lines.length;
+  }
+
+  read(chunks: AsyncIterable<unknown>): void {
+    const reader = new Reader<unknown>(this.kind, this.#inlet, {});
+    reader.begin(false);
+    reader.read(chunks, kindOf(chunks) as InputKind, new LazySignal());
+    this.pump();
+  }
+
+  /** Finishes at once. A chunk can hold thousands of lines, which are too many to work through. */
+  stop(): void {
+    if (this.closed) return;
+    if (this.#lines.length) this.ending = undefined;
+    this.release('stopped');
+    this.#endWith(COMPLETED);
+  }
+
+  next(chunk: unknown): void {
+    this.#valve.open = false;
+    try {
+      this.#splitter.write(chunk);
+    } catch (error) {
+      return this.error(error);
+    }
+    this.pump();
+  }
+
+  error(error: unknown): void {
+    this.#endWith({ failed: true, error });
+  }
+
+  complete(): void {
+    try {
+      this.#splitter.end();
+    } catch (error) {
+      return this.error(error);
+    }
+    this.#endWith(COMPLETED);
+  }
+
+  protected step(): void {
+    const lines = this.#lines;
+    while (lines.length && this.hasDemand() && this.hasBreath()) this.emit(lines.shift());
+    if (this.ending && !lines.length) this.end(this.ending);
+  }
+
+  protected override afterPump(): void {
+    this.#valve.set(!this.#lines.length && this.hasDemand());
+  }
+
+  protected release(reason: DiscardReason): void {
+    const held = this.#lines.takeAll();
+    this.#inlet.close();
+    this.discard(held, reason);
+  }
+
+  #endWith(ending: Ending): void {
+    this.ending ??= ending;
+    this.#inlet.close();
+    this.pump();
+  }
+}
