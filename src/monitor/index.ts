@@ -1,1 +1,9 @@
-export {};
+export { Monitor } from './monitor.js';
+export { monitored } from './monitored.js';
+export type {
+  ChannelSnapshot,
+  LimitSnapshot,
+  MonitorSnapshot,
+  StageRole,
+  StageSnapshot,
+} from './snapshot.js';

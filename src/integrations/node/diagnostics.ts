@@ -1,0 +1,1 @@
+export { type Progress, showProgress, type ShowProgressOptions } from './show-progress.js';

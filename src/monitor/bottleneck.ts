@@ -1,0 +1,81 @@
+import type { Row } from './row.js';
+
+/** What sets a pipeline's pace. */
+export interface Verdict {
+  /** A task stage or a consumer. It is unset if the source is the slow part. */
+  readonly row: Row | undefined;
+  /** The share of the run for which it was in full use. */
+  readonly load: number;
+  /** Whether that use was computing on this thread, which no limit can spread out. */
+  readonly onThread: boolean;
+  /** The load of the runner-up, which would set the pace next. */
+  readonly nextLoad: number;
+  /** The runner-up, unless that is the source. */
+  readonly next: Row | undefined;
+}
+
+/** A stage that is this near to the source's load is blamed instead, since a user can widen it. */
+const NEARLY = 0.9;
+const MOSTLY = 0.5;
+
+/**
+ * Finds the narrowest part by the utilisation law. All parts carry the same flow, so the one that
+ * is in use for the largest share of the time has the least to spare.
+ *
+ * A part above a queue that is filling carries more than the flow, and would look as busy as the
+ * bottleneck below it. So only the share of its work that got through is counted.
+ */
+export function findBottleneck(rows: readonly Row[], time: number, elapsed: number): Verdict | undefined {
+  if (!elapsed || !rows.length) return undefined;
+  const loadOf = (row: Row, ms: number): number => {
+    let load = (row.share(ms) * row.span.lengthAt(time)) / elapsed;
+    for (let below = row.below; below; below = below.below) load *= below.passed;
+    return load;
+  };
+  const stages = rows.filter((row) => !row.parent && row.role !== 'source');
+  // The source may be none of ours, so it is judged by how long the first stages ask in vain.
+  const firsts = stages.filter((row) => !stages.some((other) => other.below === row));
+  const sourceLoad = Math.min(1, ...firsts.map((row) => loadOf(row, row.asking) * row.passed));
+
+  const computing = rows.find((row) => row.onThread > elapsed * MOSTLY && !hasStagesInside(row, rows));
+  if (computing) {
+    const load = Math.min(1, computing.onThread / elapsed);
+    return { row: computing, load, onThread: true, nextLoad: 0, next: undefined };
+  }
+
+  const [first, second] = stages
+    .filter((row) => row.role !== 'buffer')
+    .map((row) => ({ row, load: loadOf(row, inFullUse(row)) }))
+    .sort((a, b) => b.load - a.load);
+  if (!first?.load || first.load < sourceLoad * NEARLY) {
+    return {
+      row: undefined,
+      load: sourceLoad,
+      onThread: false,
+      nextLoad: first?.load ?? 0,
+      next: first?.row,
+    };
+  }
+  // More tasks would only queue at a limit that the stages inside them already wait for.
+  const inner = rows.find((row) => row.parent === first.row && row.share(row.throttledBy.gate) > MOSTLY);
+  const sourceIsNext = !second || sourceLoad > second.load;
+  return {
+    row: inner ?? first.row,
+    load: first.load,
+    onThread: false,
+    nextLoad: sourceIsNext ? sourceLoad : second.load,
+    next: sourceIsNext ? undefined : second.row,
+  };
+}
+
+/** Running tasks use nothing up in a stage that has no limit on them. */
+function inFullUse(row: Row): number {
+  return (
+    row.throttled + (row.slots < Infinity ? row.working : 0) + (row.role === 'consumer' ? row.onThread : 0)
+  );
+}
+
+/** The calls of such a stage include the calls of the stages inside. */
+function hasStagesInside(row: Row, rows: readonly Row[]): boolean {
+  return rows.some((other) => other.parent === row && other.onThread > row.onThread * MOSTLY);
+}

@@ -1,0 +1,157 @@
+import { now } from '../core/clock.js';
+import type { DiscardReason } from '../core/options.js';
+import type { Outcome, Probe, Watched } from '../core/probe.js';
+import { Activity, narrowestGateOf, type Outlet, readActivity, slotsOf } from './inspect.js';
+import type { Row } from './row.js';
+import { Stopwatch } from './stopwatch.js';
+
+/**
+ * The probe on one subscription to a stage. It adds the time between changes to the stage's row.
+ *
+ * Reading the clock is most of its cost. So it is read when a task starts or ends, and otherwise
+ * only if the part has come to rest in another state than before.
+ */
+export class Gauge implements Probe {
+  activity = new Activity();
+  /** When the activity last changed, or a task started or ended. */
+  changedAt: number;
+  readonly calls = new Stopwatch();
+  #spare = new Activity();
+  /** Up to when the row has this part's time. */
+  #countedTo: number;
+  /** Whether the clock has been read since the part last came to rest. */
+  #fresh = false;
+  #hasDelivered = false;
+  #closed = false;
+
+  constructor(
+    readonly part: Watched,
+    readonly row: Row,
+    readonly outlet: Outlet<Gauge> | undefined,
+    readonly onClosed: (time: number) => void,
+    time: number,
+  ) {
+    this.changedAt = this.#countedTo = time;
+    row.subscriptions++;
+    row.live.add(this);
+    row.span.enter(time);
+    readActivity(part, row.role, this.activity);
+  }
+
+  taken(): void {
+    this.row.taken++;
+  }
+
+  delivered(): void {
+    if (this.calls.timing) this.endCall();
+    this.#hasDelivered = true;
+    this.row.delivered++;
+  }
+
+  discarded(reason: DiscardReason): void {
+    this.row.discarded++;
+    if (reason === 'overflow') this.row.overflowed++;
+  }
+
+  taskStarted(): number {
+    const time = this.#tick();
+    // The task is called next, and has returned by the part's next event.
+    if (this.calls.due()) this.calls.start(time);
+    return time;
+  }
+
+  taskEnded(startedAt: number, outcome: Outcome): void {
+    const time = this.#tick();
+    const { row } = this;
+    if (outcome === 'aborted') return;
+    if (outcome === 'done') row.completed++;
+    else row.failed++;
+    if (time >= startedAt) row.addTaskTime(time - startedAt);
+  }
+
+  changed(): void {
+    if (this.#closed) return;
+    if (this.calls.timing) this.endCall();
+    const { row, activity: before } = this;
+    const after = this.#spare;
+    readActivity(this.part, row.role, after);
+    if (!this.#fresh) {
+      if (isSame(before, after)) return;
+      this.#tick();
+    }
+    this.#fresh = false;
+    this.activity = after;
+    this.#spare = before;
+    if (after.queued > row.queueMax) row.queueMax = after.queued;
+  }
+
+  closed(): void {
+    const time = this.#tick();
+    this.flush(time);
+    this.#closed = true;
+    this.row.live.delete(this);
+    this.row.span.leave(time);
+    this.onClosed(time);
+  }
+
+  endCall(): void {
+    this.row.onThread += this.calls.stop();
+  }
+
+  /** Brings the row up to date. */
+  flush(time: number): void {
+    const { row, part } = this;
+    this.#count(time);
+    if (row.role !== 'task') return;
+    row.slots = slotsOf(part);
+    row.gate = narrowestGateOf(part);
+  }
+
+  #tick(): number {
+    if (this.calls.timing) this.endCall();
+    const time = (this.changedAt = now());
+    this.#fresh = true;
+    this.#count(time);
+    return time;
+  }
+
+  #count(time: number): void {
+    const ms = time - this.#countedTo;
+    if (!(ms > 0)) return;
+    const { row, activity } = this;
+    const { queued, throttle } = activity;
+    this.#countedTo = time;
+    row.lifetime += ms;
+    row.working += ms * activity.working;
+    row.blocked += ms * activity.blocked;
+    row.queueArea += ms * queued;
+    if (activity.asking) row.asking += ms;
+    if (throttle) row.addThrottled(ms * activity.throttled, throttle);
+    if (queued < row.queueMin && this.#hasDelivered && !activity.ending) row.queueMin = queued;
+  }
+}
+
+function isSame(a: Activity, b: Activity): boolean {
+  return (
+    a.working === b.working &&
+    a.blocked === b.blocked &&
+    a.queued === b.queued &&
+    a.asking === b.asking &&
+    a.throttled === b.throttled &&
+    a.throttle === b.throttle &&
+    a.ending === b.ending
+  );
+}
+
+/** One probe that serves two monitors. They read the same clock, so either's time will do. */
+export function bothProbes(a: Probe, b: Probe): Probe {
+  return {
+    taken: () => (a.taken(), b.taken()),
+    delivered: () => (a.delivered(), b.delivered()),
+    discarded: (reason) => (a.discarded(reason), b.discarded(reason)),
+    taskStarted: () => (a.taskStarted(), b.taskStarted()),
+    taskEnded: (startedAt, outcome) => (a.taskEnded(startedAt, outcome), b.taskEnded(startedAt, outcome)),
+    changed: () => (a.changed(), b.changed()),
+    closed: () => (a.closed(), b.closed()),
+  };
+}

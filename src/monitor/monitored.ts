@@ -1,0 +1,107 @@
+import { type MonoTypeOperatorFunction, Observable, type Observer } from 'rxjs';
+import { now } from '../core/clock.js';
+import { ALWAYS_OPEN, type Demand, type Waiter } from '../core/demand.js';
+import { Inlet } from '../core/inlet.js';
+import { findLink } from '../core/link.js';
+import { Entry } from '../core/list.js';
+import type { Downstream } from '../core/part.js';
+import type { Probe, Watched } from '../core/probe.js';
+import { Scope } from '../core/scope.js';
+import type { Gauge } from './gauge.js';
+import { type Monitor, trackerOf } from './monitor.js';
+import type { Tracker } from './tracker.js';
+
+/** Passes everything through, and stands for all that is below it: the consumer. */
+class Tap<T> implements Observer<T>, Watched {
+  readonly kind = 'monitored';
+  readonly name = undefined;
+  readonly queued = 0;
+  readonly below: Demand;
+  readonly demand: Demand;
+  readonly scope: Scope;
+  probe: Probe | undefined;
+  readonly #gauge: Gauge;
+  readonly #waiter: Waiter = new Entry(() => this.#noteDemand());
+  #completed = false;
+
+  constructor(
+    readonly subscriber: Downstream<T>,
+    tracker: Tracker,
+  ) {
+    const link = findLink(subscriber);
+    const outer = link?.scope.watcher;
+    this.demand = this.below = link?.demand ?? ALWAYS_OPEN;
+    this.scope = new Scope(link?.scope);
+    this.scope.watcher = {
+      watch(part) {
+        tracker.watch(part);
+        outer?.watch(part);
+      },
+    };
+    this.#gauge = tracker.watch(this);
+  }
+
+  connect(source: Observable<T>): void {
+    const inlet = new Inlet(this, this.demand, this.scope);
+    this.#noteDemand();
+    this.subscriber.add(() => {
+      inlet.close();
+      this.#waiter.leave();
+      this.#gauge.closed();
+      // With no sink below, it stands in for one when the pipeline is cut short, as a stage does.
+      if (!this.scope.parent && !this.#completed) this.scope.end();
+    });
+    inlet.listen(source);
+  }
+
+  next(value: T): void {
+    const gauge = this.#gauge;
+    gauge.taken();
+    if (gauge.calls.due()) gauge.calls.start(now());
+    this.subscriber.next(value);
+    this.#noteDemand();
+  }
+
+  error(error: unknown): void {
+    this.subscriber.error(error);
+  }
+
+  complete(): void {
+    this.#completed = true;
+    this.subscriber.complete();
+  }
+
+  /** Waits like a producer to learn when the consumer is free again, but never emits on waking. */
+  #noteDemand(): void {
+    this.#gauge.changed();
+    if (!this.below.open && !this.subscriber.closed) this.below.wait(this.#waiter);
+  }
+}
+
+/**
+ * Reports every stage above it to a {@link Monitor}, those inside tasks too. Put it last in the pipe.
+ *
+ * @remarks
+ * It changes no value, timing or demand. All that is below it counts as the consumer.
+ *
+ * - Order: kept.
+ * - Holds: nothing.
+ * - On error: passes it on.
+ * - On cancel: the monitor keeps the figures, and lets go of the stages and their values.
+ *
+ * @example
+ * ```ts
+ * import { drain, fromPull, mergeBounded, Monitor, monitored } from 'rx-sluice';
+ *
+ * const monitor = new Monitor();
+ * const double = mergeBounded(2, async (n: number) => n * 2, { name: 'double' });
+ * await drain(fromPull([1, 2, 3]).pipe(double, monitored(monitor)));
+ * console.log(monitor.snapshot().stages.map((stage) => stage.name)); // [ 'fromPull', 'double', 'drain' ]
+ * ```
+ *
+ * @public
+ */
+export function monitored<T>(monitor: Monitor): MonoTypeOperatorFunction<T> {
+  const tracker = trackerOf('monitored', monitor);
+  return (source) => new Observable((subscriber) => new Tap(subscriber, tracker).connect(source));
+}

@@ -1,0 +1,123 @@
+import type { Named } from '../core/errors.js';
+import type { Gate } from '../limits/gate.js';
+import type { Gauge } from './gauge.js';
+import { Histogram } from './histogram.js';
+import { backlogOf, runningIn, type Throttle } from './inspect.js';
+import type { StageRole, StageSnapshot } from './snapshot.js';
+
+/** How long at least one of several overlapping things has been going on. */
+export class Span {
+  #open = 0;
+  #since = 0;
+  #total = 0;
+
+  enter(time: number): void {
+    if (this.#open++ === 0) this.#since = time;
+  }
+
+  leave(time: number): void {
+    if (--this.#open === 0) this.#total += time - this.#since;
+  }
+
+  lengthAt(time: number): number {
+    return this.#total + (this.#open ? time - this.#since : 0);
+  }
+}
+
+/** The running totals of one stage over all its subscriptions. It keeps none that has ended. */
+export class Row implements Named {
+  readonly live = new Set<Gauge>();
+  readonly span = new Span();
+  subscriptions = 0;
+  taken = 0;
+  delivered = 0;
+  discarded = 0;
+  overflowed = 0;
+  completed = 0;
+  failed = 0;
+  slots = 0;
+  /** The limit object that decides `slots`, if a plain number does not. */
+  gate: Gate | undefined;
+  capacity = Infinity;
+  /** Milliseconds, summed over subscriptions. */
+  lifetime = 0;
+  working = 0;
+  blocked = 0;
+  throttled = 0;
+  asking = 0;
+  /** Spent inside users' calls, during which nothing else on the thread can run. */
+  onThread = 0;
+  /** `throttled` by its cause. Limit objects count as one, of which `throttlingGate` is the last. */
+  readonly throttledBy = { gate: 0, key: 0, retry: 0, order: 0 };
+  throttlingGate: Gate | undefined;
+  /** The queue's length, integrated over time. */
+  queueArea = 0;
+  queueMin = Infinity;
+  queueMax = 0;
+  #times: Histogram | undefined;
+
+  /** `below` is the row that its values go to, and `parent` the one in whose tasks it runs. */
+  constructor(
+    readonly kind: string,
+    readonly name: string | undefined,
+    readonly role: StageRole,
+    readonly below: Row | undefined,
+    readonly parent: Row | undefined,
+  ) {}
+
+  /** The share of its input that it has dealt with, rather than stored or dropped. */
+  get passed(): number {
+    let kept = this.overflowed;
+    for (const { part } of this.live) kept += backlogOf(part);
+    return this.taken ? Math.max(0, 1 - kept / this.taken) : 1;
+  }
+
+  share(ms: number): number {
+    return this.lifetime && Math.min(1, ms / this.lifetime);
+  }
+
+  addTaskTime(ms: number): void {
+    (this.#times ??= new Histogram()).add(ms);
+  }
+
+  addThrottled(ms: number, cause: Throttle): void {
+    this.throttled += ms;
+    if (typeof cause === 'string') this.throttledBy[cause] += ms;
+    else {
+      this.throttledBy.gate += ms;
+      this.throttlingGate = cause;
+    }
+  }
+
+  snapshot(name: string, parent: string | undefined): StageSnapshot {
+    const { kind, role, subscriptions, taken, delivered, discarded, completed, failed, slots } = this;
+    const times = this.#times;
+    let running = 0;
+    let length = 0;
+    for (const { part } of this.live) {
+      length += part.queued;
+      if (role === 'task') running += runningIn(part);
+    }
+    const working = this.share(this.working);
+    const blocked = this.share(this.blocked);
+    const throttled = this.share(this.throttled);
+    return {
+      ...{ name, kind, role, parent, subscriptions, active: this.live.size },
+      ...{ taken, delivered, discarded, completed, failed, running, slots },
+      queue: {
+        length,
+        capacity: this.capacity,
+        min: this.queueMin < Infinity ? this.queueMin : 0,
+        mean: this.lifetime && this.queueArea / this.lifetime,
+        max: this.queueMax,
+      },
+      taskTime: times
+        ? { mean: times.sum / times.count, p50: times.percentile(0.5), p99: times.percentile(0.99) }
+        : { mean: 0, p50: 0, p99: 0 },
+      working,
+      starved: Math.max(0, 1 - working - blocked - throttled),
+      blocked,
+      throttled,
+    };
+  }
+}

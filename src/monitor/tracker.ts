@@ -1,0 +1,82 @@
+import { now } from '../core/clock.js';
+import type { Watched, Watcher } from '../core/probe.js';
+import { bothProbes, Gauge } from './gauge.js';
+import { capacityOf, countOf, type Outlet, outletOf, roleOf, sinkOf } from './inspect.js';
+import { Row, Span } from './row.js';
+
+/** Past this, new stages share one row for each kind, so that names made from data cannot fill memory. */
+const MOST_ROWS = 200;
+
+/** Puts a gauge on each part, and sorts the parts into rows. */
+export class Tracker implements Watcher {
+  readonly span = new Span();
+  /** The subscriptions that have not ended. */
+  readonly gauges = new Map<object, Gauge>();
+  readonly #rows = new Map<string, Row>();
+  readonly #ids = new Map<Row | undefined, number>();
+
+  /** `onChange` is called when the first subscription has begun, and when the last has ended. */
+  constructor(readonly onChange?: () => void) {}
+
+  /** A number that grows whenever a value moves or a task ends. Failed attempts are no progress. */
+  get progress(): number {
+    let sum = 0;
+    for (const row of this.#rows.values()) sum += row.taken + row.delivered + row.completed;
+    return sum;
+  }
+
+  watch(part: Watched): Gauge {
+    const { gauges } = this;
+    const known = gauges.get(part);
+    if (known) return known;
+    const time = now();
+    const outlet = outletOf(part, (below) => gauges.get(below));
+    const onClosed = (closedAt: number): void => {
+      gauges.delete(part);
+      this.span.leave(closedAt);
+      if (!gauges.size) this.onChange?.();
+    };
+    const gauge = new Gauge(part, this.#rowFor(part, outlet), outlet, onClosed, time);
+    part.probe = part.probe ? bothProbes(part.probe, gauge) : gauge;
+    gauges.set(part, gauge);
+    this.span.enter(time);
+    if (gauges.size === 1) this.onChange?.();
+    return gauge;
+  }
+
+  /** The rows as of `time`, from the source down, each followed by those inside its tasks. */
+  rowsAt(time: number): Row[] {
+    for (const gauge of this.gauges.values()) gauge.flush(time);
+    const all = [...this.#rows.values()];
+    const above = (row: Row, inTasks: boolean): Row[] =>
+      all.filter((other) => other.below === row && (other.parent === row) === inTasks).flatMap(list);
+    const list = (row: Row): Row[] => [...above(row, false), row, ...above(row, true)];
+    // A row that leads nowhere and is no consumer is above a branching point, so it goes first.
+    const ends = all.filter((row) => !row.below);
+    const shared = ends.filter((row) => row.role !== 'consumer').reverse();
+    return [...shared, ...ends.filter((row) => row.role === 'consumer')].flatMap(list);
+  }
+
+  /** A named stage is known by its name, and any other by its place and its limit. */
+  #rowFor(part: Watched, outlet: Outlet<Gauge> | undefined): Row {
+    const role = roleOf(part);
+    const { kind, name: ownName } = (role === 'consumer' && sinkOf(part.scope)) || part;
+    const below = outlet?.to.row;
+    const parent = outlet?.task ? below : below?.parent;
+    const size = role === 'task' ? countOf(part) : capacityOf(part);
+    let name = ownName;
+    let key = `${role} ${kind} ${name === undefined ? `${size} ${this.#ids.get(below)} ${!outlet?.task}` : `"${name}`}`;
+    if (!this.#rows.has(key) && this.#rows.size >= MOST_ROWS) {
+      name = `other ${kind}`;
+      key = `${role} ${kind}`;
+    }
+    let row = this.#rows.get(key);
+    if (!row) {
+      row = new Row(kind, name, role, below, parent);
+      this.#ids.set(row, this.#rows.size);
+      this.#rows.set(key, row);
+    }
+    if (role === 'buffer') row.capacity = size;
+    return row;
+  }
+}
