@@ -52,7 +52,7 @@ export class ChannelReader<T> extends Part<T, T> implements Taker<T> {
       if (!this.hasDemand() || !this.hasBreath()) return;
       if (!conduit.hasValue) return conduit.readers.push(this.#entry);
       this.#deliver(conduit.take());
-      conduit.announce();
+      conduit.afterTake();
     }
   }
 

@@ -19,6 +19,16 @@ export interface Taker<T> {
   finish(ending: Ending): void;
 }
 
+/** The pipeline that `toChannel` sends from. */
+export interface Feeder {
+  /** Resolves once it has ended and cleaned up. */
+  readonly done: Promise<unknown>;
+  /** A value has been taken, so there may be room. */
+  resume(): void;
+  /** The channel has ended. */
+  stop(): void;
+}
+
 /** Registered, so that the ESM and CommonJS builds accept each other's channels. */
 export const CONDUIT: unique symbol = Symbol.for('rx-sluice.conduit');
 
@@ -44,8 +54,7 @@ export class Conduit<T> implements Named {
   /** Values that readers have taken. */
   received = 0;
   ending: Ending | undefined;
-  /** Set if a pipeline feeds the channel. `done` resolves once it has cleaned up. */
-  feeder: { stop(): void; readonly done: Promise<unknown> } | undefined;
+  feeder: Feeder | undefined;
 
   constructor(
     readonly capacity: number,
@@ -74,7 +83,7 @@ export class Conduit<T> implements Named {
     return true;
   }
 
-  /** Removes the oldest value. Callers check `hasValue` first, and call `announce` afterwards. */
+  /** Removes the oldest value. Callers check `hasValue` first, and call `afterTake` once it is safe to run users' code. */
   take(): T {
     const sender = this.senders.first;
     if (sender) {
@@ -86,11 +95,16 @@ export class Conduit<T> implements Named {
     return this.buffer.shift();
   }
 
+  afterTake(): void {
+    if (this.ending) this.#announceEnd();
+    else this.feeder?.resume();
+  }
+
   /** What a reader gets without waiting, if anything. It throws a failed channel's error. */
   poll(): IteratorResult<T, undefined> | undefined {
     if (this.hasValue) {
       const value = this.take();
-      this.announce();
+      this.afterTake();
       return { done: false, value };
     }
     if (this.ending?.failed) throw this.ending.error;
@@ -103,11 +117,11 @@ export class Conduit<T> implements Named {
     this.ending = ending;
     for (let sender, error; (sender = this.senders.first);) sender.refuse((error ??= this.closedError()));
     this.feeder?.stop();
-    this.announce();
+    this.#announceEnd();
   }
 
   /** Tells every reader of the end, once the last value has gone. */
-  announce(): void {
+  #announceEnd(): void {
     const { ending } = this;
     if (!ending || this.buffer.length) return;
     for (let reader; (reader = this.readers.first);) reader.finish(ending);

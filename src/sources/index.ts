@@ -1,2 +1,4 @@
+export { fanIn } from './fan-in.js';
 export { fromPausable, type Pausable } from './from-pausable.js';
+export { fromPoll, type FromPollOptions, type Poll } from './from-poll.js';
 export { fromPull, type FromPullOptions } from './from-pull.js';
