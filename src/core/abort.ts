@@ -52,6 +52,11 @@ export function isAbort(error: unknown): boolean {
   return abortReasons.has(error as object) || (!!aborting && Object.is(aborting.reason, error));
 }
 
+/** Tells work to stop. If an abort is being delivered, the work sees that abort's reason. */
+export function abortWork(controller: AbortController): void {
+  controller.abort(realm().aborting?.reason);
+}
+
 /** Holds a signal that is made on first use: an `AbortController` costs more than a whole task. */
 export class LazySignal {
   #controller: AbortController | undefined;
@@ -62,6 +67,6 @@ export class LazySignal {
 
   /** Static, because instances are handed to users' tasks. */
   static abort(lazy: LazySignal): void {
-    (lazy.#controller ??= new AbortController()).abort(realm().aborting?.reason);
+    abortWork((lazy.#controller ??= new AbortController()));
   }
 }

@@ -2,7 +2,7 @@ import { nextTurn, now } from './clock.js';
 import { Valve } from './demand.js';
 
 const SLICE = 10;
-const LONGEST_STRIDE = 32;
+const LONGEST_STRIDE = 64;
 
 /**
  * Makes a busy pipeline yield to the event loop about every 10 ms.

@@ -27,10 +27,14 @@ export class Valve implements Demand {
    */
   set(open: boolean): void {
     this.open = open;
-    if (!open || this.#waking) return;
+    if (open === false || this.#waking === true) return;
+    const { end } = this.waiters;
     this.#waking = true;
     try {
-      for (let wake; this.open && (wake = this.waiters.shift());) wake();
+      for (let waiter; this.open === true && (waiter = end.next) !== end;) {
+        waiter.leave();
+        waiter.item();
+      }
     } finally {
       this.#waking = false;
     }

@@ -38,7 +38,7 @@ export class List<T> {
 
   /** Adds the entry at the back. One that is already listed keeps its place. */
   push(entry: Entry<T>): void {
-    if (!entry.listed) entry.insertBefore(this.end);
+    if (entry.next === entry) entry.insertBefore(this.end);
   }
 
   shift(): T | undefined {

@@ -2,6 +2,7 @@ import type { Observer, Subscription } from 'rxjs';
 import { isAbort } from './abort.js';
 import type { Breath } from './breath.js';
 import { ALWAYS_OPEN, type Demand, type Waiter } from './demand.js';
+import { Inlet } from './inlet.js';
 import { findLink } from './link.js';
 import { Entry } from './list.js';
 import type { DiscardReason, HoldOptions } from './options.js';
@@ -33,12 +34,15 @@ export abstract class Part<T, R> implements Watched {
   closed = false;
   /** Set once no more input will come: the way to end after what is held has been delivered. */
   ending: Ending | undefined;
+  /** The subscriber or, if that is only an inlet of ours, what it leads to. */
+  protected readonly output: Observer<R>;
   protected pumping = false;
+  /** Something happened that no step has seen. Closing counts. */
   protected pumpAgain = false;
   protected readonly breath: Breath;
   readonly #onDiscard: HoldOptions<T>['onDiscard'];
-  readonly #demandWaiter: Waiter = new Entry(() => this.pump());
-  readonly #breathWaiter: Waiter = new Entry(this.#demandWaiter.item);
+  protected readonly demandWaiter: Waiter = new Entry(() => this.pump());
+  readonly #breathWaiter: Waiter = new Entry(this.demandWaiter.item);
   /** With no sink below, the lowest part stands in for one when the pipeline is cut short. */
   #ownsScope: boolean;
 
@@ -49,6 +53,7 @@ export abstract class Part<T, R> implements Watched {
   ) {
     const link = findLink(subscriber);
     this.name = options.name;
+    this.output = subscriber instanceof Inlet ? (subscriber as Inlet<R>).target : subscriber;
     this.below = link?.demand ?? ALWAYS_OPEN;
     this.scope = link?.scope ?? new Scope();
     this.breath = this.scope.breath;
@@ -89,7 +94,7 @@ export abstract class Part<T, R> implements Watched {
   /** Whether the demand below is open. If not, the pump runs again when it opens. */
   protected hasDemand(): boolean {
     if (this.below.open) return true;
-    this.below.wait(this.#demandWaiter);
+    this.below.wait(this.demandWaiter);
     return false;
   }
 
@@ -103,7 +108,7 @@ export abstract class Part<T, R> implements Watched {
   /** The value must no longer be held: the consumer may unsubscribe from inside this call. */
   protected emit(value: R): void {
     this.probe?.delivered();
-    this.subscriber.next(value);
+    this.output.next(value);
   }
 
   protected discard(values: Iterable<T>, reason: DiscardReason): void {
@@ -138,8 +143,8 @@ export abstract class Part<T, R> implements Watched {
 
   #close(reason: DiscardReason): void {
     if (this.closed) return;
-    this.closed = true;
-    this.#demandWaiter.leave();
+    this.closed = this.pumpAgain = true;
+    this.demandWaiter.leave();
     this.#breathWaiter.leave();
     this.release(reason);
     this.probe?.closed();

@@ -26,6 +26,18 @@ export class Relay<T> extends Stage<T, T> {
   }
 
   next(value: T): void {
+    if (
+      this.pumping === false &&
+      this.queue.length === 0 &&
+      this.below.open === true &&
+      this.probe === undefined
+    ) {
+      this.pumping = true;
+      this.output.next(value);
+      this.pumping = false;
+      if (this.pumpAgain === true) this.pump();
+      return;
+    }
     this.queue.push(value);
     this.pumpArrival();
     if (this.queue.length > this.maxQueued && !this.below.open) this.overflow();

@@ -7,7 +7,8 @@ import {
 } from 'rxjs';
 import { checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
-import { makePlan, type TaskOptions } from '../stage/options.js';
+import { DirectStage } from '../stage/direct-stage.js';
+import { makePlan, needsLanes, type TaskOptions } from '../stage/options.js';
 import type { Settled, Task } from '../stage/task.js';
 import { TaskStage } from '../stage/task-stage.js';
 
@@ -114,5 +115,6 @@ export function mergeBounded<T>(
   const options = flattens ? second : third;
   const plan = makePlan('mergeBounded', limit, options === undefined ? {} : options);
   checkType('mergeBounded', 'task', task, 'function');
-  return (source) => new Observable((subscriber) => new TaskStage(subscriber, plan, task).connect(source));
+  const Stage = needsLanes(plan) ? TaskStage : DirectStage;
+  return (source) => new Observable((subscriber) => new Stage(subscriber, plan, task).connect(source));
 }

@@ -58,8 +58,12 @@ export function drain<T>(
   };
   const consume = (value: T): void => {
     try {
-      const result = each?.(value);
-      if (typeof (result as Partial<PromiseLike<unknown>> | undefined)?.then !== 'function') return;
+      const result = (each as (value: T) => unknown)(value);
+      if (
+        result === undefined ||
+        typeof (result as Partial<PromiseLike<unknown>> | null)?.then !== 'function'
+      )
+        return;
       sink.hold();
       sink.pending++;
       Promise.resolve(result).then(onDone, onError);

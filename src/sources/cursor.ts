@@ -1,5 +1,5 @@
 import { Observable, observable, type ObservableInput } from 'rxjs';
-import { type LazySignal, noop } from '../core/abort.js';
+import { noop } from '../core/abort.js';
 
 export type InputKind = 'observable' | 'array' | 'promise' | 'stream' | 'async' | 'sync';
 
@@ -17,6 +17,11 @@ export function kindOf(input: unknown): InputKind | undefined {
   if (has('getReader')) return 'stream';
   if (has(Symbol.asyncIterator)) return 'async';
   return has(Symbol.iterator) ? 'sync' : undefined;
+}
+
+/** Offers the signal that aborts when an input is no longer wanted. It may be made on demand. */
+export interface Cancellation {
+  readonly signal: AbortSignal;
 }
 
 /** One way to read and close every input that is not an Observable. */
@@ -82,7 +87,7 @@ function nodeStreamCursor<T>(stream: NodeReadable, iterator: AsyncIterator<T>): 
   };
 }
 
-function asyncCursor<T>(input: AsyncIterable<T>, cancellation: LazySignal): Cursor<T> {
+function asyncCursor<T>(input: AsyncIterable<T>, cancellation: Cancellation): Cursor<T> {
   const members = input as Partial<NodeReadable & { [Symbol.toStringTag]: string }>;
   if (members.destroy && members.once)
     return nodeStreamCursor(members as NodeReadable, input[Symbol.asyncIterator]());
@@ -94,7 +99,7 @@ function asyncCursor<T>(input: AsyncIterable<T>, cancellation: LazySignal): Curs
 export function openCursor<T>(
   input: ObservableInput<T>,
   kind: InputKind,
-  cancellation: LazySignal,
+  cancellation: Cancellation,
   abortable: boolean,
 ): Cursor<T> {
   if (kind === 'array') return new ArrayCursor(input as ArrayLike<T>);

@@ -48,6 +48,12 @@ class PausableSource<T> extends Relay<T> {
     this.pump();
   }
 
+  override next(value: T): void {
+    super.next(value);
+    // The relay's short cut does not pump, and the value may have closed the demand.
+    if (!this.#paused) this.pump();
+  }
+
   /** Outside the pump's guard, because `resume` may emit in a loop until it is paused again. */
   protected override afterPump(): void {
     const controls = this.#controls;

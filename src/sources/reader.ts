@@ -2,7 +2,7 @@ import type { ObservableInput } from 'rxjs';
 import { LazySignal } from '../core/abort.js';
 import type { DiscardReason } from '../core/options.js';
 import { COMPLETED, Part } from '../core/part.js';
-import { type Cursor, type InputKind, openCursor } from './cursor.js';
+import { type Cancellation, type Cursor, type InputKind, openCursor } from './cursor.js';
 
 /** Reads an input while demand is open, one read at a time. It serves `fromPull` and tasks alike. */
 export class Reader<T> extends Part<T, T> {
@@ -16,17 +16,18 @@ export class Reader<T> extends Part<T, T> {
   #kind: InputKind | undefined;
   /** Unset once the input has ended or been closed. */
   #cursor: Cursor<T> | undefined;
-  #cancellation: LazySignal | undefined;
+  #cancellation: Cancellation | undefined;
   /** A generator cannot be closed from inside its own `next`. */
   #inNext = false;
   /** Why no more is wanted. Whatever a read still brings is discarded for this reason. */
   #leaving: DiscardReason | undefined;
 
   /**
-   * `cancellation` is aborted if the reader leaves before the input has ended. `abortable` says
+   * A `LazySignal` is aborted if the reader leaves before the input has ended, while a task's
+   * context is left to its job. `abortable` says
    * that whoever made the input was offered its signal.
    */
-  read(input: ObservableInput<T>, kind: InputKind, cancellation: LazySignal, abortable = true): void {
+  read(input: ObservableInput<T>, kind: InputKind, cancellation: Cancellation, abortable = true): void {
     this.#kind = kind;
     this.#cancellation = cancellation;
     try {
@@ -45,6 +46,27 @@ export class Reader<T> extends Part<T, T> {
     this.ending ??= COMPLETED;
     this.#leave('stopped');
     this.pump();
+  }
+
+  /**
+   * The commonest wake-up is that a stage has one free slot and a synchronous iterator fills it.
+   * That one read is made here, and anything else falls through to a step.
+   */
+  override pump(): void {
+    const cursor = this.#cursor;
+    const { below } = this;
+    if (this.#kind !== 'sync' || this.pumping === true || this.queued !== 0 || cursor === undefined)
+      return super.pump();
+    if (below.open === true && !this.breath.due()) {
+      this.pumping = true;
+      this.#pull(cursor);
+      this.pumping = false;
+      if (this.pumpAgain === false && this.ending === undefined && (below.open as boolean) === false) {
+        below.wait(this.demandWaiter);
+        return this.probe?.changed();
+      }
+    }
+    super.pump();
   }
 
   protected step(): void {
@@ -75,18 +97,25 @@ export class Reader<T> extends Part<T, T> {
   }
 
   #pull(cursor: Cursor<T>): void {
+    let result: IteratorResult<T>;
+    let done;
     this.#inNext = true;
     try {
-      const result = cursor.next();
-      this.#inNext = false;
-      if (this.#kind === 'sync' || this.#kind === 'array') this.#receive(result as IteratorResult<T>);
-      else {
-        this.reading = true;
-        Promise.resolve(result).then(this.#onRead, this.#onReadError);
-      }
+      done = (result = cursor.next() as IteratorResult<T>).done;
     } catch (error) {
       this.#inNext = false;
-      this.#failed(error);
+      return this.#failed(error);
+    }
+    this.#inNext = false;
+    if (this.#kind === 'sync' && done === false && this.#leaving === undefined && this.below.open === true) {
+      this.probe?.taken();
+      this.probe?.delivered();
+      return this.output.next(result.value as T);
+    }
+    if (this.#kind === 'sync' || this.#kind === 'array') this.#receive(result);
+    else {
+      this.reading = true;
+      Promise.resolve(result).then(this.#onRead, this.#onReadError);
     }
     if (this.#leaving) this.#closeInput();
   }
@@ -139,7 +168,7 @@ export class Reader<T> extends Part<T, T> {
     const cursor = this.#cursor;
     if (!cursor) return;
     this.#cursor = undefined;
-    LazySignal.abort(this.#cancellation as LazySignal);
+    if (this.#cancellation instanceof LazySignal) LazySignal.abort(this.#cancellation);
     try {
       const cleanup = cursor.return?.();
       if (cleanup && this.#kind !== 'sync') this.scope.track(cleanup);

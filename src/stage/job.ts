@@ -1,5 +1,4 @@
 import { from, type ObservableInput, type Observer } from 'rxjs';
-import { LazySignal } from '../core/abort.js';
 import { badArgument } from '../core/check.js';
 import { Valve } from '../core/demand.js';
 import { label, type Named } from '../core/errors.js';
@@ -12,15 +11,18 @@ import type { Claim } from '../limits/claim.js';
 import { ANY_INPUT, kindOf } from '../sources/cursor.js';
 import { Reader } from '../sources/reader.js';
 import type { Lane } from './lanes.js';
-import type { Context, Task } from './task.js';
+import { Context, type Task } from './task.js';
 
-/** Admitted, and waiting for a slot, its key or a permit. */
-export const WAITING = 0;
-export const RUNNING = 1;
-/** Waiting out the delay before a retry. */
-export const RESTING = 2;
-/** No more results will come. Some may still wait to be delivered. */
-export const ENDED = 3;
+export const enum State {
+  /** Admitted, and waiting for a slot, its key or a permit. */
+  Waiting,
+  Running,
+  /** Waiting out the delay before a retry. */
+  Resting,
+  /** No more results will come. Some may still wait to be delivered. */
+  Ended,
+}
+export const RUNNING = State.Running;
 
 const FREE_READS = 64;
 
@@ -43,9 +45,11 @@ export interface JobOwner<T> extends Named {
  */
 export class Job<T> implements Observer<unknown> {
   readonly entry: Entry<Job<T>> = new Entry(this);
-  state = WAITING;
+  state = State.Waiting;
   value = undefined as T;
   index = 0;
+  /** Chains the jobs that are kept for reuse. */
+  nextSpare: Job<T> | undefined;
   attempt = 0;
   /** Whether the task has given a result, after which it cannot be retried. */
   emitted = false;
@@ -66,11 +70,11 @@ export class Job<T> implements Observer<unknown> {
   #laterResults: Ring<unknown> | undefined;
   /** Unset once the task has ended by itself, so that its signal never aborts after that. */
   #context: Context | undefined;
-  #work: Promise<unknown> | Inlet<unknown> | undefined;
+  #inlet: Inlet<unknown> | undefined;
+  /** Set on an abort: tells the scope that the task's call, or its promise, has settled. */
+  #onSettled: (() => void) | undefined;
   /** The stage's scope, or a child of it if a permit must wait for this task's cleanups. */
   #scope: Scope;
-  #onValue: ((result: unknown) => void) | undefined;
-  #onError: ((error: unknown) => void) | undefined;
 
   constructor(readonly owner: JobOwner<T>) {
     this.#scope = owner.scope;
@@ -88,25 +92,37 @@ export class Job<T> implements Observer<unknown> {
   }
 
   run(task: Task<T, unknown>, context: Context): void {
-    this.#context = context;
-    if (!this.permit) return this.#call(task, context);
+    if (!this.permit) return this.call(task, context);
     const scope = (this.#scope = new Scope(this.owner.scope));
-    // If the task ends or is aborted during the call, its cleanup is not yet known.
+    // If the task ends during the call, its cleanup may not be known until the call returns.
     scope.pending++;
     this.permit.start();
-    this.#call(task, context);
+    this.call(task, context);
     scope.release();
   }
 
-  /** Tells the task to stop, unless it has ended. The job must no longer be `RUNNING`. */
+  /** Runs a task that needs no permit. */
+  call(task: Task<T, unknown>, context: Context): void {
+    this.#context = context;
+    try {
+      const input = task(this.value, context);
+      if (input instanceof Promise) input.then(this.#onValue, this.#onError);
+      else this.#open(input, context);
+    } catch (error) {
+      this.error(error);
+    }
+  }
+
+  /** Tells the task to stop, unless it has ended. The job must no longer be running. */
   abort(): void {
     const context = this.#context;
-    const work = this.#work;
+    const inlet = this.#inlet;
     this.#detach();
     this.cancelRest?.();
-    if (context) LazySignal.abort(context);
-    if (work instanceof Inlet) work.close();
-    else if (work) this.#scope.track(work);
+    if (!context) return;
+    if (!inlet) this.#scope.track(new Promise<void>((resolve) => (this.#onSettled = resolve)));
+    Context.abort(context);
+    inlet?.close();
   }
 
   /** Gives the permit back once the task has really settled, its cleanups included. */
@@ -117,54 +133,45 @@ export class Job<T> implements Observer<unknown> {
   }
 
   next(result: unknown): void {
-    if (this.state === RUNNING) this.owner.jobEmitted(this, result);
+    if (this.state === State.Running) this.owner.jobEmitted(this, result);
   }
 
   error(error: unknown): void {
     this.#detach();
-    if (this.state === RUNNING) this.owner.jobFailed(this, error);
+    if (this.state === State.Running) this.owner.jobFailed(this, error);
+    else this.#onSettled?.();
   }
 
   complete(results?: ArrayLike<unknown>): void {
     this.#detach();
-    if (this.state === RUNNING) this.owner.jobCompleted(this, results);
+    if (this.state === State.Running) this.owner.jobCompleted(this, results);
+    else this.#onSettled?.();
   }
+
+  readonly #onValue = (result: unknown): void => {
+    this.#context = undefined;
+    if (this.state === State.Running) this.owner.jobResolved(this, result);
+    else this.#onSettled?.();
+  };
+
+  readonly #onError = (error: unknown): void => this.error(error);
 
   #detach(): void {
-    this.#context = this.#work = this.valve = undefined;
-  }
-
-  #call(task: Task<T, unknown>, context: Context): void {
-    try {
-      const input = task(this.value, context);
-      if (input instanceof Promise) this.#await(input);
-      else this.#open(input, context);
-    } catch (error) {
-      this.error(error);
-    }
-  }
-
-  #await(promise: Promise<unknown>): void {
-    if (this.state !== RUNNING) return this.#scope.track(promise);
-    this.#work = promise;
-    promise.then(
-      (this.#onValue ??= (result) => {
-        this.#detach();
-        if (this.state === RUNNING) this.owner.jobResolved(this, result);
-      }),
-      (this.#onError ??= (error) => this.error(error)),
-    );
+    this.#context = this.#inlet = this.valve = undefined;
   }
 
   #open(input: ObservableInput<unknown>, context: Context): void {
     const kind = kindOf(input);
     if (!kind) throw badArgument(label(this.owner), "a task's result", ANY_INPUT, input);
     if (kind === 'array') return this.complete(input as ArrayLike<unknown>);
-    if (kind === 'promise') return this.#await(Promise.resolve(input));
+    if (kind === 'promise') return void Promise.resolve(input).then(this.#onValue, this.#onError);
 
-    const inlet = (this.#work = new Inlet(this, (this.valve = new Valve(true)), this.#scope));
+    const inlet = (this.#inlet = new Inlet(this, (this.valve = new Valve(true)), this.#scope));
     // A task that was aborted during its own call has still handed over an input to be closed.
-    if (this.state !== RUNNING) inlet.close();
+    if (this.state !== State.Running) {
+      inlet.close();
+      this.#onSettled?.();
+    }
     if (kind === 'observable') return inlet.listen(from(input));
     const reader = new Reader<unknown>('task', inlet, {});
     reader.freeReads = FREE_READS;

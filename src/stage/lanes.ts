@@ -4,7 +4,7 @@ import { Ring } from '../core/ring.js';
 import type { Claim } from '../limits/claim.js';
 import type { Gate } from '../limits/gate.js';
 import { toLimitSet } from '../limits/limit-set.js';
-import { type Job, WAITING } from './job.js';
+import { type Job, State } from './job.js';
 import type { Plan } from './options.js';
 
 /** The jobs of one key. Without `perKey` a stage has one lane. */
@@ -35,7 +35,7 @@ export class Lane<T> {
   nextJob(): Job<T> {
     for (;;) {
       const job = this.retries?.length ? this.retries.shift() : this.fresh.shift();
-      if (job.state === WAITING) return job;
+      if (job.state === State.Waiting) return job;
     }
   }
 }
@@ -74,7 +74,7 @@ export class Lanes<T> {
       lane?.entry.leave();
       lane = new Lane(key, count, gates.length ? [...new Set([...gates, ...limits.gates])] : limits.gates);
     }
-    if (job.state !== WAITING) return;
+    if (job.state !== State.Waiting) return;
     if (lane.idle) {
       lane.entry.leave();
       this.byKey.set(key, lane);
@@ -97,7 +97,7 @@ export class Lanes<T> {
   take(only?: Job<T>): Job<T> | undefined {
     if (only) {
       const { lane } = only;
-      return only.state === WAITING && lane?.entry.listed && this.#reserve(lane)
+      return only.state === State.Waiting && lane?.entry.listed && this.#reserve(lane)
         ? this.#start(lane, only)
         : undefined;
     }

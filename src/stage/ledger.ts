@@ -1,7 +1,8 @@
 import { List } from '../core/list.js';
 import { Ring } from '../core/ring.js';
-import { ENDED, Job, type JobOwner, WAITING } from './job.js';
+import { Job, type JobOwner, State } from './job.js';
 
+/** A job that leaves a stage fuller than this is not kept, so a burst's memory goes back. */
 const MOST_SPARE_JOBS = 1024;
 
 /** The jobs that a stage holds, and the order in which their results leave. */
@@ -11,30 +12,34 @@ export class Ledger<T> {
   held = 0;
   /** Jobs that have ended and are still held, for demand or for an earlier job. */
   finished = 0;
-  /** The first job that has not ended. Kept only if `ordered`. */
+  /** The first job that has not ended. Kept only where ordered jobs can start out of order. */
   earliest: Job<T> | undefined;
   /** If unordered, one entry for each waiting result, in the order they came. */
   readonly #results = new Ring<Job<T>>();
-  readonly #spare: Job<T>[] = [];
+  #spare: Job<T> | undefined;
   #admitted = 0;
+  readonly #tracksEarliest: boolean;
 
   /** Jobs are reused only if `reuse`: lanes may still point at one that has left. */
   constructor(
     readonly owner: JobOwner<T>,
     readonly ordered: boolean,
     readonly reuse: boolean,
-  ) {}
+  ) {
+    this.#tracksEarliest = ordered && !reuse;
+  }
 
   admit(value: T): Job<T> {
-    const job = this.#spare.pop() ?? new Job(this.owner);
-    job.state = WAITING;
+    const job = this.#spare ?? new Job(this.owner);
+    this.#spare = job.nextSpare;
+    job.state = State.Waiting;
     job.value = value;
     job.index = this.#admitted++;
     job.attempt = 0;
     job.emitted = false;
     this.held++;
-    this.jobs.push(job.entry);
-    if (this.ordered) this.earliest ??= job;
+    job.entry.insertBefore(this.jobs.end);
+    if (this.#tracksEarliest === true) this.earliest ??= job;
     return job;
   }
 
@@ -50,19 +55,25 @@ export class Ledger<T> {
     return first?.resultCount ? first : undefined;
   }
 
+  /** Whether a result of this job would be the next to leave. */
+  isNext(job: Job<T>): boolean {
+    if (this.ordered === false) return this.#results.length === 0;
+    return this.jobs.end.next === job.entry && job.resultCount === 0;
+  }
+
   /** Takes the result of the job that is {@link Ledger.due}. */
   takeResult(job: Job<T>): unknown {
     if (!this.ordered) this.#results.shift();
     const result = job.shiftResult();
-    if (job.state === ENDED && !job.resultCount) this.#retire(job);
+    if (job.state === State.Ended && !job.resultCount) this.#retire(job);
     return result;
   }
 
   /** The job will give no more results. It leaves once those that it has are delivered. */
   end(job: Job<T>): void {
-    job.state = ENDED;
+    job.state = State.Ended;
     this.finished++;
-    while (this.earliest?.state === ENDED) this.earliest = this.earliest.entry.next.item;
+    while (this.earliest?.state === State.Ended) this.earliest = this.earliest.entry.next.item;
     if (!job.resultCount) this.#retire(job);
   }
 
@@ -74,12 +85,20 @@ export class Ledger<T> {
     this.#retire(job);
   }
 
-  #retire(job: Job<T>): void {
+  /** Lets go of a job that has nothing more to deliver. */
+  remove(job: Job<T>): void {
+    job.state = State.Ended;
     job.entry.leave();
     job.value = job.note = undefined as T;
-    this.held--;
-    this.finished--;
     // A discarded job's task may still call back, so that job is never used again.
-    if (this.reuse && !job.reported && this.#spare.length < MOST_SPARE_JOBS) this.#spare.push(job);
+    if (--this.held < MOST_SPARE_JOBS && this.reuse === true && job.reported === false) {
+      job.nextSpare = this.#spare;
+      this.#spare = job;
+    }
+  }
+
+  #retire(job: Job<T>): void {
+    this.finished--;
+    this.remove(job);
   }
 }

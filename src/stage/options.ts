@@ -88,3 +88,8 @@ export function lookaheadOf<T>({ lookahead, perKey, retry, ordered, limits }: Pl
   const size = sizeOf(limits);
   return size < Infinity && limits.gates.every((gate) => gate.fixed) ? size : WIDE_LOOKAHEAD;
 }
+
+/** Whether anything but a count can keep a value from starting. */
+export function needsLanes<T>({ perKey, retry, limits }: Plan<T>): boolean {
+  return !!perKey || !!retry || limits.gates.length > 0;
+}

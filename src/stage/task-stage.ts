@@ -10,10 +10,10 @@ import type { Outcome } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Stage } from '../core/stage.js';
 import { sizeOf } from '../limits/limit-set.js';
-import { ENDED, type Job, type JobOwner, RESTING, RUNNING, WAITING } from './job.js';
+import { type Job, type JobOwner, State } from './job.js';
 import { type Lane, Lanes } from './lanes.js';
 import { Ledger } from './ledger.js';
-import { lookaheadOf, type Plan } from './options.js';
+import { lookaheadOf, needsLanes, type Plan } from './options.js';
 import { Context, type Task } from './task.js';
 
 /**
@@ -33,7 +33,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   protected readonly backlog = new Ring<T>();
   /** The demands of streaming tasks whose results have all been delivered. */
   readonly #toReopen = new Ring<Valve>();
-  #emitting = false;
+  /** A result is on its way down, so no other may be sent. */
+  protected emitting = false;
   /** The job whose error ends the stage. */
   #failed: Job<T> | undefined;
 
@@ -44,7 +45,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   ) {
     super(plan.kind, subscriber, plan);
     this.failFast = !!plan.failFast;
-    this.lanes = plan.perKey || plan.retry || plan.limits.gates.length ? new Lanes(plan, this) : undefined;
+    this.lanes = needsLanes(plan) ? new Lanes(plan, this) : undefined;
     this.ledger = new Ledger(this, !!plan.ordered, !this.lanes);
     this.slots = sizeOf(plan.limits);
     this.lookahead = lookaheadOf(plan);
@@ -106,7 +107,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
       return this.reject(job, thrown);
     }
     if (delay === undefined) this.reject(job, error);
-    else if (job.state === RUNNING) this.#rest(job, lane as Lane<T>, delay);
+    else if (job.state === State.Running) this.#rest(job, lane as Lane<T>, delay);
   }
 
   protected step(): void {
@@ -174,7 +175,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
 
   /** A job has failed for good, by its task's error or by that of a callback on its value. */
   protected reject(job: Job<T>, error: unknown): void {
-    if (job.state === ENDED) return;
+    if (job.state === State.Ended) return;
     const { ledger } = this;
     if (this.plan.settle) {
       ledger.addResult(job, { ok: false, input: job.value, error });
@@ -211,7 +212,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
    */
   #keptFor(): Job<T> | undefined {
     const { earliest } = this.ledger;
-    return earliest?.state !== RUNNING && this.running + 1 >= this.slots ? earliest : undefined;
+    return earliest?.state !== State.Running && this.running + 1 >= this.slots ? earliest : undefined;
   }
 
   /** Admits or starts one job, and tells whether it did. */
@@ -233,7 +234,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
       if (!job) return !wasStarved && lanes.starved;
     }
     if (!job) return false;
-    job.state = RUNNING;
+    job.state = State.Running;
     job.attempt++;
     this.running++;
     if (this.probe) job.startedAt = this.probe.taskStarted();
@@ -242,15 +243,15 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   }
 
   #deliver(): void {
-    if (this.#emitting) return;
-    this.#emitting = true;
+    if (this.emitting) return;
+    this.emitting = true;
     const { ledger } = this;
     for (let job, count = 0; (job = ledger.due) && this.hasDemand() && (count++ === 0 || this.mayGoOn());) {
       const result = ledger.takeResult(job);
       if (!job.resultCount && job.valve?.open === false) this.#toReopen.push(job.valve);
       this.emit(result);
     }
-    this.#emitting = false;
+    this.emitting = false;
   }
 
   /** Queues a result, and tells whether the job is still running. */
@@ -262,7 +263,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
       } catch (error) {
         this.reject(job, error);
       }
-      if (job.state !== RUNNING) return false;
+      if (job.state !== State.Running) return false;
     }
     this.ledger.addResult(job, this.plan.settle ? { ok: true, input: job.value, value: result } : result);
     return true;
@@ -271,19 +272,24 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   /** Takes a job out of the counts of the state that it is in. */
   #leaveState(job: Job<T>, outcome: Outcome, resting = 0): void {
     const { state, lane } = job;
-    if (state === RUNNING) {
+    if (state === State.Running) {
       this.running--;
       this.probe?.taskEnded(job.startedAt, outcome);
     }
     if (lane)
-      this.lanes?.count(lane, -(state === WAITING), -(state === RUNNING), resting - +(state === RESTING));
+      this.lanes?.count(
+        lane,
+        -(state === State.Waiting),
+        -(state === State.Running),
+        resting - +(state === State.Resting),
+      );
   }
 
   #rest(job: Job<T>, lane: Lane<T>, delay: number): void {
     this.#leaveState(job, 'failed', 1);
-    job.state = RESTING;
+    job.state = State.Resting;
     job.cancelRest = startTimer(delay, () => {
-      job.state = WAITING;
+      job.state = State.Waiting;
       this.lanes?.retry(job, lane);
       this.pump();
     });
@@ -313,7 +319,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     const keepsResults = this.closed ? undefined : this.#failed;
     for (const job of jobs) {
       const drops = dropResults && job !== keepsResults;
-      const live = job.state !== ENDED;
+      const live = job.state !== State.Ended;
       if (!live && !drops) continue;
       if (!job.reported) lost.push(job.value);
       job.reported = true;
