@@ -3,6 +3,7 @@
  *
  * @packageDocumentation
  */
+export * from './diagnostics.js';
 export { fromLines, type FromLinesOptions } from './from-lines.js';
 export { shutdownSignals, type ShutdownSignals } from './shutdown-signals.js';
 export { toWritable, type ToWritableOptions } from './to-writable.js';
