@@ -19,6 +19,7 @@ export { collect } from './sinks/collect.js';
 export { drain } from './sinks/drain.js';
 export type { SinkOptions } from './sinks/sink.js';
 export { toAsyncIterable } from './sinks/to-async-iterable.js';
+export { toChannel } from './sinks/to-channel.js';
 export { toReadableStream } from './sinks/to-readable-stream.js';
 export * from './sources/index.js';
 export type { BufferDrainOptions } from './stage/batch-stage.js';

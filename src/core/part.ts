@@ -112,14 +112,9 @@ export abstract class Part<T, R> implements Watched {
   }
 
   protected discard(values: Iterable<T>, reason: DiscardReason): void {
-    const onDiscard = this.#onDiscard;
     for (const value of values) {
       this.probe?.discarded(reason);
-      try {
-        onDiscard?.(value, reason);
-      } catch (error) {
-        this.scope.report(error);
-      }
+      this.scope.discard(this.#onDiscard, value, reason);
     }
   }
 

@@ -1,5 +1,6 @@
 import { throwError } from 'rxjs';
 import { Breath } from './breath.js';
+import type { DiscardReason, HoldOptions } from './options.js';
 import type { Watcher } from './probe.js';
 
 /**
@@ -42,6 +43,15 @@ export class Scope {
   whenIdle(callback: () => void): void {
     this.#onIdle = this.pending ? callback : undefined;
     if (!this.pending) callback();
+  }
+
+  /** Calls `onDiscard`, so that an error from it cannot keep the next value from being reported. */
+  discard<T>(onDiscard: HoldOptions<T>['onDiscard'], value: T, reason: DiscardReason): void {
+    try {
+      onDiscard?.(value, reason);
+    } catch (error) {
+      this.report(error);
+    }
   }
 
   /** For the owner of a root scope. */

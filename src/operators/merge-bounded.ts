@@ -4,7 +4,9 @@ import {
   type ObservableInput,
   type ObservedValueOf,
   type OperatorFunction,
+  tap,
 } from 'rxjs';
+import { noop } from '../core/abort.js';
 import { checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
 import { DirectStage } from '../stage/direct-stage.js';
@@ -116,5 +118,13 @@ export function mergeBounded<T>(
   const plan = makePlan('mergeBounded', limit, options === undefined ? {} : options);
   checkType('mergeBounded', 'task', task, 'function');
   const Stage = needsLanes(plan) ? TaskStage : DirectStage;
-  return (source) => new Observable((subscriber) => new Stage(subscriber, plan, task).connect(source));
+  return (source) => {
+    const inputs = flattens ? source.pipe(tap(holdRejection)) : source;
+    return new Observable((subscriber) => new Stage(subscriber, plan, task).connect(inputs));
+  };
+}
+
+/** A promise is at work before its turn comes, and may reject while it is queued. */
+function holdRejection(input: unknown): void {
+  if (input instanceof Promise) input.catch(noop);
 }

@@ -61,6 +61,11 @@ export class Ledger<T> {
     return this.jobs.end.next === job.entry && job.resultCount === 0;
   }
 
+  /** Whether a result may be waiting, due or not. */
+  get hasResults(): boolean {
+    return this.finished !== 0 || this.due !== undefined;
+  }
+
   /** Takes the result of the job that is {@link Ledger.due}. */
   takeResult(job: Job<T>): unknown {
     if (!this.ordered) this.#results.shift();
