@@ -119,7 +119,7 @@ export function mergeBounded<T>(
   checkType('mergeBounded', 'task', task, 'function');
   const Stage = needsLanes(plan) ? TaskStage : DirectStage;
   return (source) => {
-    const inputs = flattens ? source.pipe(tap(holdRejection)) : source;
+    const inputs = flattens ? source.pipe(tap<T>(holdRejection)) : source;
     return new Observable((subscriber) => new Stage(subscriber, plan, task).connect(inputs));
   };
 }
