@@ -140,15 +140,9 @@ export class Group implements Named {
   }
 
   #discard(tasks: readonly Work[], reason: DiscardReason): void {
-    const { onDiscard } = this.options;
-    for (const task of tasks) {
-      try {
-        onDiscard?.(task, reason);
-      } catch (error) {
-        // The group has already failed, and its first error stands.
-        new Scope().report(error);
-      }
-    }
+    // The group has already failed and its first error stands, so one from `onDiscard` is unhandled.
+    const scope = new Scope();
+    for (const task of tasks) scope.discard(this.options.onDiscard, task, reason);
   }
 
   #review(): void {

@@ -84,14 +84,8 @@ class ChannelSink<T> implements Feeder, Giver<T> {
   }
 
   #discard(values: readonly T[], reason: DiscardReason): void {
-    const { onDiscard } = this.sink.options;
-    for (const value of values) {
-      try {
-        onDiscard?.(value, reason);
-      } catch (error) {
-        this.sink.report(error);
-      }
-    }
+    const { sink } = this;
+    for (const value of values) sink.discard(sink.options.onDiscard, value, reason);
   }
 }
 
