@@ -1,3 +1,4 @@
+export { AdaptiveLimit, type AdaptiveLimitOptions } from './adaptive-limit.js';
 export type { Limit, LimitOptions, Limits } from './limit.js';
 export { RateLimit } from './rate-limit.js';
 export { type AcquireOptions, type Permit, Semaphore } from './semaphore.js';
