@@ -1,0 +1,31 @@
+import type { TaskBook } from './task-book.js';
+import type { Item } from './task-item.js';
+
+/** Whether a quiet task stage has a free slot, and a value that may start or a source that it pauses. */
+export function isIdling(book: TaskBook, held: readonly Item[]): boolean {
+  const { spec, slots, lookahead, input } = book;
+  const running = held.filter((item) => item.running).length;
+  const hasSlot =
+    slots === Infinity
+      ? !(spec.ordered ? held.slice(0, 1) : held).some((item) => item.owed > 0)
+      : running + (spec.ordered ? 0 : held.filter((item) => item.over).length) < slots;
+  if (book.mayHoldBack || !hasSlot || !book.meters.every((meter) => meter.hasRoom)) return false;
+
+  const earliest = held.find((item) => !item.over);
+  const slotIsKept = spec.ordered && earliest && !earliest.running && running + 1 >= slots;
+  const hasRoomBeside = (others: readonly Item[]) =>
+    slots === Infinity
+      ? others.filter((item) => !item.running).length < Math.max(lookahead, 1)
+      : others.length < slots + lookahead;
+  const rests = (item: Item) => item.restsUntil !== undefined && Date.now() <= item.restsUntil;
+  const keyIsFree = ({ key }: Item) =>
+    !spec.perKey || (book.keyMeter(key)!.hasRoom && !held.some((item) => item.key === key && rests(item)));
+
+  const waiting = held.filter((item) => !item.over && !item.running && !rests(item));
+  const mayStart = (item: Item) =>
+    keyIsFree(item) &&
+    (!slotIsKept || item === earliest) &&
+    (!!item.run || hasRoomBeside(held.filter((other) => other.run || other.place < item.place)));
+  if (waiting.some(mayStart)) return true;
+  return input.active && !input.open && !slotIsKept && hasRoomBeside(held);
+}

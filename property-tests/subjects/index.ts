@@ -1,0 +1,70 @@
+/** Everything that the laws are checked on. A new source, stage or sink joins with a line here. */
+import type { Edge } from '../harness/edge.js';
+import type { World } from '../harness/world.js';
+import { branching } from './branches.js';
+import { batches, bounded, channelled } from './buffers.js';
+import { bare, collected, type Consumer, drained, iterated, manual, streamed } from './consumers.js';
+import { expand } from './expand.js';
+import { abortable, cut, pacedAgain, permitted, stock } from './passing.js';
+import { channel, counting, pausable, poll, pull } from './sources.js';
+import type { Table } from './subject.js';
+import { ANY_LIMITS, flatten, merge, NUMERIC, SHARED, withLimit } from './tasks.js';
+
+export const SOURCES: Table<World, Edge> = {
+  countingSource: counting,
+  'fromPull(array)': pull('array', 2),
+  'fromPull(iterable)': pull('iterable', 4),
+  'fromPull(async iterable)': pull('asyncIterable', 4),
+  'fromPull(async generator)': pull('generator'),
+  'fromPull(Ix)': pull('ix'),
+  'fromPull(Node stream)': pull('nodeStream'),
+  'fromPull(web stream)': pull('webStream'),
+  'fromPull(promise)': pull('promise'),
+  'fromPull(settled promise)': pull('settledPromise'),
+  'fromPull(paced Observable)': pull('pacedObservable'),
+  'fromPull(unpaced Observable)': pull('observable', 3),
+  'fromPull(synchronous Observable)': pull('syncObservable', 2),
+  fromPausable: pausable,
+  fromPoll: poll,
+  Channel: channel,
+};
+
+const EVERYTHING = { limits: ANY_LIMITS, perKey: 'sometimes', retry: 'sometimes' } as const;
+
+/** Stages that treat each value by itself, and so can be put in a branch. */
+const STATELESS: Table<Edge, Edge> = {
+  mergeBounded: merge({ limits: NUMERIC }, 4),
+  'mergeBounded with no task': flatten({ limits: NUMERIC, retry: 'sometimes' }),
+  'mergeBounded with perKey': merge({ limits: NUMERIC, perKey: 'always' }),
+  'mergeBounded with retry': merge({ limits: NUMERIC, perKey: 'sometimes', retry: 'always' }),
+  'mergeBounded with a Semaphore': merge({ ...EVERYTHING, limits: withLimit('Semaphore') }),
+  'mergeBounded with a RateLimit': merge({ ...EVERYTHING, limits: withLimit('RateLimit') }),
+  'mergeBounded with Waves': merge({ ...EVERYTHING, limits: withLimit('Waves') }),
+  'mergeBounded with an AdaptiveLimit': merge({ ...EVERYTHING, limits: withLimit('AdaptiveLimit') }),
+  'mergeBounded with a shared limit': merge(SHARED, 4),
+  bufferDrain: batches,
+  bufferBounded: bounded,
+  toChannel: channelled,
+};
+
+export const STAGES: Table<Edge, Edge> = {
+  ...STATELESS,
+  expandBounded: expand({ limits: NUMERIC }),
+  'expandBounded by levels': expand({ limits: NUMERIC }, true),
+  'expandBounded with keys, retries and limits': expand(EVERYTHING),
+  keepPace: pacedAgain,
+  unpaced: cut,
+  abortOn: abortable,
+  withPermit: permitted,
+  ...branching(STATELESS),
+  'stock operators': stock,
+};
+
+export const CONSUMERS: Table<Edge, Consumer> = {
+  manualConsumer: manual,
+  subscribe: bare,
+  drain: drained,
+  collect: collected,
+  toAsyncIterable: iterated,
+  toReadableStream: streamed,
+};
