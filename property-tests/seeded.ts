@@ -36,7 +36,7 @@ export async function check<T>(property: fc.IRawProperty<T>, runs = 100): Promis
     `PROPERTY_PATH=${result.counterexamplePath ?? 0}`,
     `npx vitest run --project unit ${quote(file)} -t ${quote(namePattern(currentTestName))}`,
   ].join(' ');
-  throw new Error(`${fc.defaultReportMessage(result)}\n\nReplay it with:\n  ${replay}\n`, {
+  throw new Error(`${fc.defaultReportMessage(result)}\n\nReplay it with:\n  ${replay}\n@@@${result.errorInstance?.stack}`, {
     cause: result.errorInstance,
   });
 }

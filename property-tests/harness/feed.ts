@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { create } from 'ix/asynciterable';
+import { AsyncIterableX } from 'ix/asynciterable';
 import { Observable, type ObservableInput } from 'rxjs';
 import { type DiscardReason, fromPull } from 'rx-sluice';
 import type { Failure } from './values.js';
@@ -136,6 +136,22 @@ function asyncIterable(feed: Feed): AsyncIterable<unknown> {
   return { [Symbol.asyncIterator]: () => asyncIterator(feed) };
 }
 
+/** Ix passes a signal down to its sources, and this one must be given it. */
+class IxFeed extends AsyncIterableX<unknown> {
+  constructor(readonly feed: Feed) {
+    super();
+  }
+
+  [Symbol.asyncIterator](signal?: AbortSignal) {
+    const { feed } = this;
+    feed.world.whenOver.push(() => {
+      const told = signal && (feed.state !== 'closed' || signal.aborted);
+      feed.world.expect(told, 'Clean exit', feed.label, 'was not told by its signal');
+    });
+    return asyncIterator(feed);
+  }
+}
+
 function observable(feed: Feed, synchronous: boolean) {
   return new Observable((subscriber) => {
     let withdraw = () => {};
@@ -187,7 +203,7 @@ export const SHAPES = {
   observable: (feed) => observable(feed, false),
   syncObservable: (feed) => observable(feed, true),
   pacedObservable: (feed, onDiscard?: OnDiscard) => fromPull(asyncIterable(feed), { onDiscard }),
-  ix: (feed) => create(() => asyncIterator(feed)),
+  ix: (feed) => new IxFeed(feed),
   async *generator(feed) {
     feed.open();
     try {

@@ -53,14 +53,15 @@ export class Meter {
   get hasRoom() {
     const { kind, size } = this.spec;
     if (kind === 'Waves' || kind === 'AdaptiveLimit') return false;
-    return kind === 'RateLimit' ? this.#recentStarts < size : this.#running < this.slots;
+    return kind === 'RateLimit' ? this.#startsBefore(performance.now()) < size : this.#running < this.slots;
   }
 
-  start(who: string) {
+  /** `at` is when the task was called, which is a little earlier if it has been busy since. */
+  start(who: string, at = performance.now()) {
     const { kind, size } = this.spec;
-    const allowed = kind === 'RateLimit' ? this.#recentStarts < size : this.#running < this.slots;
+    const allowed = kind === 'RateLimit' ? this.#startsBefore(at) < size : this.#running < this.slots;
     this.world.expect(allowed, 'Bound', who, `started beyond its limit (${kind} ${size})`);
-    this.#starts.push(performance.now());
+    this.#starts.push(at);
     this.#running++;
     if (!this.hasRoom) this.world.reach(`limit: ${kind}`);
   }
@@ -69,8 +70,7 @@ export class Meter {
     this.#running--;
   }
 
-  get #recentStarts() {
-    const since = performance.now() - PERIOD;
-    return this.#starts.filter((time) => time > since).length;
+  #startsBefore(at: number) {
+ return this.#starts.filter((time) => time > at - PERIOD).length;
   }
 }

@@ -120,7 +120,8 @@ export class TaskBook {
 
     const attempt = attemptAt(item.value, number, spec.scripts, this.mint);
     const { script } = attempt;
-    const throws = world.throwsIn('task');
+    const calledAt = performance.now();
+const throws = world.throwsIn('task');
     const shape = throws ? 'array' : script.shape === 'array' && streamArrays ? 'iterable' : script.shape;
     const { values, failure } = throws ? { values: [], failure: { error: THROWN } } : attempt;
     const signal = script.obeys && shape === 'promise' ? context.signal : undefined;
@@ -129,7 +130,7 @@ export class TaskBook {
     const meters = spec.perKey ? [...this.meters, this.keyMeter(item.key)!] : this.meters;
     item.runs.push(run);
     for (const value of values) this.#origins.set(value, item);
-    feed.onOpen = () => meters.forEach((meter) => meter.start(label));
+    feed.onOpen = () => meters.forEach((meter) => meter.start(label, calledAt));
     feed.onSettled = () => meters.forEach((meter) => meter.end());
     feed.onRead = () => this.laws.mayRead(item, run);
     feed.onEnd = () => {

@@ -138,7 +138,9 @@ export class TaskLaws {
     const waits = (spec.ordered ? held.slice(0, 1) : held).some((item) => item.owed > 0);
     if (waits) world.reach('result waits for demand');
     this.#expect(!waits || !output.open, 'No idling', 'keeps a result though demand is open');
-    const finished = !held.length && (stopping || !input.active);
+    // A value that has been reported may still have results that are due.
+ const lastResults = !output.open && this.#items.some((item) => item.owed > 0);
+const finished = !held.length && !lastResults && (stopping || !input.active);
     this.#expect(!finished, 'Completion', 'has nothing left to do, and has not ended');
     this.#expect(stopping || !isIdling(this.book, held), 'No idling', 'has a free slot that it does not use');
   }

@@ -224,7 +224,10 @@ export class World {
       await this.#agenda.playOne();
     }
     for (const check of this.whenOver) check();
-    if (this.#problem) throw new Error(`${this.#problem}\n\n${this.#trace.slice(0, 200).join('\n')}`);
+    if (!this.#problem) return;
+// What is still running must not disturb the next run.
+await microtasksDone();
+throw new Error(`${this.#problem}\n\n${this.#trace.slice(0, 200).join('\n')}`);
   }
 
   #offerTick() {

@@ -113,7 +113,8 @@ function wirePull(shape: Shape, world: World, spec: PullSpec, who: string): Edge
   const book = new SourceBook(world, who, fit(shape, spec), () => signal);
   const { feed, onDiscard } = book;
   const options = { onDiscard, until: spec.until ? book.until() : undefined };
-  const input = () => SHAPES[shape](feed, onDiscard);
+  // To a source inside another, `until` is only an unsubscription.
+ const input = () => SHAPES[shape](feed, (value, reason) => onDiscard(value, book.stopped ? 'stopped' : reason));
   // A promise or a stream is at work once it is made, so it is made only if it will be subscribed.
   const source = spec.made
     ? fromPull((given) => ((signal = given), input()), options)
