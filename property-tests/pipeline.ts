@@ -47,7 +47,7 @@ export function runWired(last: Edge, consumer: Consumer): Promise<void> {
   const { world } = last;
   world.whenQuiet.push(() => {
     const mayTime = !consumer.finished() || (world.detached && world.unsettled.size);
-    world.expect(mayTime || !world.timers, 'Clean exit', 'the pipeline', 'has ended and left a timer');
+    world.expect(mayTime || !world.hasTimer, 'Clean exit', 'the pipeline', 'has ended and left a timer');
   });
   world.whenOver.unshift(() => world.expect(consumer.finished(), 'Completion', 'the pipeline', 'hangs'));
   world.whenOver.push(() => {

@@ -22,8 +22,7 @@ export async function check<T>(property: fc.IRawProperty<T>, runs = 100): Promis
   const { currentTestName = '', testPath = '' } = expect.getState();
   const file = relative(process.cwd(), testPath);
   const result = await fc.check(property, {
-    seed,
-    numRuns: replaying ? 1 : Math.ceil(runs * scale),
+    seed, endOnFailure: !!process.env.NOSHRINK, numRuns: replaying ? 1 : Math.ceil(runs * scale),
     ...(replaying && { path: PROPERTY_PATH, endOnFailure: true }),
   });
   if (PROPERTY_TALLY !== undefined) {

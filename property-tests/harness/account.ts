@@ -19,7 +19,7 @@ export function discarding(
       world.expect(fits(reason, value), 'Conservation', who, `had no cause to call a value '${reason}'`);
     });
     if (!world.throwsIn('onDiscard')) return;
-    world.discardThrew = true;
+    world.discardErrors++;
     throw THROWN;
   };
 }

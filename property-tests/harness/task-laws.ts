@@ -90,8 +90,9 @@ export class TaskLaws {
   }
 
   ends() {
-    const { input, output, spec, until } = this.book;
-    if (output.state === 'left' || this.#overflowed || output.aborted) return;
+ const { input, output, spec, until, world } = this.book;
+    if (this.#overflowed) world.offModel = true;
+ if (output.state === 'left' || this.#overflowed || output.aborted) return;
     const failures = this.#certainFailures;
     if (output.state === 'completed') {
       this.#expect(!failures.length, 'Errors', "swallowed a task's error");

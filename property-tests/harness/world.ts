@@ -70,8 +70,8 @@ export class World {
   offModel = false;
   /** The pipeline may be yielding to the event loop, and so may look idle. */
   wasBusy = false;
-  /** An `onDiscard` threw, and its error may surface at the sink or as RxJS's unhandled error. */
-  discardThrew = false;
+  /** Errors thrown by `onDiscard`. Each may surface at the sink, or as RxJS's unhandled error. */
+  discardErrors = 0;
   /** Part of the pipeline is beyond the reach of the sink's wait for cleanup. */
   detached = false;
   /** Longer than any run, so that a sink never gives up waiting. */
@@ -101,11 +101,9 @@ export class World {
     });
   }
 
-  /** Timers that the pipeline has set. */
-  get timers() {
-    // RxJS reports an unhandled error from a timer.
-    if (this.discardThrew) vi.advanceTimersByTime(1);
-    return vi.getTimerCount() - this.#ownTimers;
+  /** Whether the pipeline has a timer set. RxJS sets one for each unhandled error. */
+  get hasTimer() {
+    return vi.getTimerCount() > this.#ownTimers + this.discardErrors;
   }
 
   log(line: string) {
@@ -124,7 +122,7 @@ export class World {
   }
 
   stray(error: unknown) {
-    this.expect(error === THROWN && this.discardThrew, 'Clean exit', nameOf(error), 'went unhandled');
+    this.expect(error === THROWN && this.discardErrors, 'Clean exit', nameOf(error), 'went unhandled');
   }
 
   /** One object for each key, such as the semaphore that several stages share. */
@@ -212,10 +210,11 @@ export class World {
     // eslint-disable-next-line @typescript-eslint/no-this-alias
     current = this;
     start();
-    for (; !this.#problem; this.turn++) {
+    while (!this.#problem) {
       await microtasksDone();
       for (const check of this.whenQuiet) check();
-      const lines = this.#trace.length;
+      this.turn++;
+const lines = this.#trace.length;
       this.point();
       if (this.#trace.length > lines) continue;
       this.#offerTick();

@@ -28,7 +28,7 @@ export const bounded = subject(
     const { world } = input;
     const account = new Account(who, [input], Math.max(capacity, 1));
     const onDiscard: Account['onDiscard'] = (value, reason) => {
-      if (reason === 'overflow') {
+      if (reason === 'overflow' && output.active) {
         const held = [...account.held.keys()];
         const right = held.length > capacity && Object.is(value, held.at(overflow === 'drop-oldest' ? 0 : -1));
         world.expect(right, 'Model', who, 'dropped the wrong value');

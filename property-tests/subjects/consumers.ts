@@ -121,7 +121,7 @@ class SinkBook {
     world.log(`${who} ${failure ? 'rejects' : 'resolves'}`);
     const [work] = world.detached ? [] : world.unsettled;
     world.expect(!work, 'Clean exit', who, `did not wait for ${work?.label}`);
-    if (world.discardThrew && failure?.error === THROWN) return void (account.cancelled = true);
+    if (world.discardErrors && failure?.error === THROWN) return void (account.cancelled = true);
     const own = account.failure ?? (this.#aborted && { error: world.abortReason });
     const cut = account.cancelled && input.state !== 'unused';
     const possible = [
