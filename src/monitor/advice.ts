@@ -13,6 +13,8 @@ export class Adviser {
   constructor(
     readonly names: ReadonlyMap<Row, string>,
     readonly verdict: Verdict | undefined,
+    /** The share of the run for which the event loop was busy, or 0 if that is not known. */
+    readonly loopLoad: number,
   ) {}
 
   /** The limit at which the bottleneck would keep up with the runner-up. */
@@ -30,6 +32,7 @@ export class Adviser {
     if (!verdict) return [];
     return [
       this.#aboutPace(verdict),
+      ...(this.loopLoad > 0.9 && !verdict.onThread ? [aboutLoop(this.loopLoad)] : []),
       ...[...this.names.keys()].flatMap((row) => this.#aboutQueue(row) ?? []),
     ];
   }
@@ -96,6 +99,10 @@ export class Adviser {
 /** Whether something other than its slots holds the stage back for much of the time. */
 function isThrottled(row: Row): boolean {
   return row.slots === Infinity || row.throttled > row.working / 2;
+}
+
+function aboutLoop(load: number): string {
+  return `The event loop was busy ${percent(load)} of the time, so tasks may be waiting only for this thread. Move computing to inThreads before you raise a limit.`;
 }
 
 function aboutThrottle(row: Row): string {

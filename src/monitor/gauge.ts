@@ -40,12 +40,14 @@ export class Gauge implements Probe {
 
   taken(): void {
     this.row.taken++;
+    if (this.activity.asking) this.row.progress++;
   }
 
   delivered(): void {
     if (this.calls.timing) this.endCall();
     this.#hasDelivered = true;
     this.row.delivered++;
+    this.row.progress++;
   }
 
   discarded(reason: DiscardReason): void {
@@ -64,8 +66,11 @@ export class Gauge implements Probe {
     const time = this.#tick();
     const { row } = this;
     if (outcome === 'aborted') return;
-    if (outcome === 'done') row.completed++;
-    else row.failed++;
+    if (outcome === 'failed') row.failed++;
+    else {
+      row.completed++;
+      row.progress++;
+    }
     if (time >= startedAt) row.addTaskTime(time - startedAt);
   }
 

@@ -1,4 +1,4 @@
-export { Monitor } from './monitor.js';
+export { Monitor, type MonitorOptions } from './monitor.js';
 export { monitored } from './monitored.js';
 export type {
   ChannelSnapshot,

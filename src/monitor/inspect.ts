@@ -1,13 +1,19 @@
 // The only file of the monitor that reads the insides of stages, channels and limits.
+import type { Branch } from '../channels/branch.js';
+import type { ChannelReader } from '../channels/channel-reader.js';
+import type { Conduit } from '../channels/conduit.js';
+import type { Junction } from '../channels/junction.js';
+import type { Demand, Valve, Waiter } from '../core/demand.js';
 import type { Named } from '../core/errors.js';
 import { findLink } from '../core/link.js';
 import type { Ending } from '../core/part.js';
 import type { Watched } from '../core/probe.js';
 import type { Scope } from '../core/scope.js';
 import type { Gate } from '../limits/gate.js';
-import { type Job, RUNNING } from '../stage/job.js';
+import type { Sink } from '../sinks/sink.js';
+import { type Job, State } from '../stage/job.js';
 import type { TaskStage } from '../stage/task-stage.js';
-import type { StageRole } from './snapshot.js';
+import type { ChannelSnapshot, LimitSnapshot, StageRole } from './snapshot.js';
 
 type Stage = TaskStage<unknown>;
 type Inspected = Watched & {
@@ -38,14 +44,20 @@ const SAMPLE = 16;
 
 export function roleOf(part: Watched): StageRole {
   if ('ledger' in part) return 'task';
+  if (isBranch(part) || 'feeds' in part) return 'buffer';
   if (!part.demand || part.kind.startsWith('from')) return 'source';
   return part.kind === 'monitored' || part.kind === sinkOf(part.scope)?.kind ? 'consumer' : 'buffer';
 }
 
+/** Whether the part is one output of a `fanOut` or a `broadcast`. */
+export function isBranch(part: Watched): boolean {
+  return 'junction' in part;
+}
+
 /** The sink whose pipeline a scope is part of. */
-export function sinkOf(scope: Scope): Named | undefined {
+export function sinkOf(scope: Scope): Sink<unknown> | undefined {
   while (scope.parent) scope = scope.parent;
-  return 'kind' in scope ? (scope as Scope & Named) : undefined;
+  return 'kind' in scope ? (scope as Sink<unknown>) : undefined;
 }
 
 export function capacityOf(part: Inspected): number {
@@ -74,6 +86,7 @@ export function narrowestGateOf(stage: Watched): Gate | undefined {
 /** Values that the part took from above and has not passed on. A frontier did not come from above. */
 export function backlogOf(part: Watched): number {
   const { ledger, frontier } = part as Partial<Stage> & { frontier?: { length: number } };
+  if (isBranch(part)) return 0;
   return part.queued + (ledger?.finished ?? 0) - (frontier?.length ?? 0);
 }
 
@@ -119,8 +132,9 @@ function pausedShare({ ledger: { jobs } }: Stage): number {
   let running = 0;
   let paused = 0;
   for (let entry = jobs.end.next, seen = 0; entry !== jobs.end && seen++ < SAMPLE; entry = entry.next) {
-    if (entry.item.state === RUNNING) running++;
-    if (entry.item.valve?.open === false) paused++;
+    if (entry.item.state !== State.Running) continue;
+    running++;
+    if (entry.item.resultCount) paused++;
   }
   return running && paused / running;
 }
@@ -132,13 +146,122 @@ export interface Outlet<T> {
   readonly task: object | undefined;
 }
 
-/** The nearest part below for which `find` has an answer. Stock operators are passed over. */
+type Target = Partial<Job<unknown> & Named> & { readonly subscriber?: object };
+
+function targetOf(subscriber: object): Target | undefined {
+  return (findLink(subscriber) as { readonly target?: Target } | undefined)?.target;
+}
+
+/**
+ * The nearest part below for which `find` has an answer. Stock operators are passed over, and a
+ * branching point leads to the first of its branches.
+ */
 export function outletOf<T>(part: Watched, find: (part: object) => T | undefined): Outlet<T> | undefined {
-  type Target = Partial<Job<unknown>> & { readonly subscriber?: object };
-  for (let below: object = part.subscriber, target; ; below = target.subscriber ?? target) {
-    target = (findLink(below) as { readonly target?: Target } | undefined)?.target;
-    if (!target) return undefined;
-    const to = find(target.owner ?? target);
-    if (to) return { to, task: target.owner && target };
+  for (const { branch } of (part as Partial<Junction<unknown>>).outlets ?? []) {
+    const to = branch && find(branch);
+    if (to) return { to, task: undefined };
   }
+  for (let target = targetOf(part.subscriber); target; target = targetOf(target.subscriber ?? target)) {
+    const to = find(target.owner ?? target);
+    if (to) return { to, task: 'attempt' in target ? target : undefined };
+  }
+  return undefined;
+}
+
+/** Whether the demand that the part obeys is that of a sink, and the sink has not stopped. */
+export function feedsSink(part: Watched): boolean {
+  const sink = sinkOf(part.scope);
+  return !!sink && !sink.outcome && targetOf(part.subscriber)?.kind === sink.kind;
+}
+
+/** Waits ahead of the producers, any of which might close the demand again when it is woken. */
+export function waitFirst(demand: Demand, waiter: Waiter): void {
+  const { waiters } = demand as Partial<Valve>;
+  if (!waiters) demand.wait(waiter);
+  else if (!waiter.listed) waiter.insertBefore(waiters.end.next);
+}
+
+/** A running task. */
+export interface TaskView {
+  readonly id: object;
+  readonly input: unknown;
+  /** `NaN` if it began before the stage was watched. */
+  readonly startedAt: number;
+  /** Whether it streams, and may not go on until a result of its has been delivered. */
+  readonly paused: boolean;
+  readonly gates: readonly Gate[];
+}
+
+/** In the order of their inputs. */
+export function tasksOf(stage: Watched): TaskView[] {
+  const running = (stage as Stage).ledger.jobs.toArray().filter((job) => job.state === State.Running);
+  return running.map((job) => ({
+    id: job,
+    input: job.value,
+    startedAt: job.startedAt,
+    paused: job.resultCount > 0,
+    gates: job.permit?.gates ?? [],
+  }));
+}
+
+/** What a task stage's admitted values wait for, other than a slot. */
+export function waitsOf(stage: Watched): { gate: Gate | undefined; resting: number } {
+  const { lanes, ledger, running } = stage as Stage;
+  if (!lanes) return { gate: undefined, resting: 0 };
+  const lane = lanes.blocked ?? [...lanes.byKey.values()].find(({ claim }) => claim?.state === 'waiting');
+  return { gate: lane?.claim?.blocker, resting: ledger.held - running - ledger.finished - lanes.waiting };
+}
+
+/** The requests at a gate that no stage made: `acquire`, `run`, `withPermit` or a task group. */
+export function directWaitersAt(gate: Gate): number {
+  return gate.queue.toArray().filter(({ owner }) => !owner || !('ledger' in owner)).length;
+}
+
+export function firstWaiterAt(gate: Gate): object | undefined {
+  return gate.queue.first;
+}
+
+/** The weight of the permits whose holders have not ended. */
+export function heldAt(gate: Gate): number {
+  return gate.running;
+}
+
+export function readLimit(gate: Gate, name: string): LimitSnapshot {
+  return { name, kind: gate.kind, used: gate.used, capacity: gate.capacity, waiting: gate.waiting };
+}
+
+export function readChannel(conduit: Conduit<unknown>, name: string): ChannelSnapshot {
+  return {
+    name,
+    length: conduit.buffer.length,
+    capacity: conduit.capacity,
+    closed: !!conduit.ending,
+    senders: conduit.senders.toArray().length,
+    receivers: conduit.readers.toArray().length,
+  };
+}
+
+/** A number that grows with each send and receive. */
+export function trafficOf({ sent, received }: Conduit<unknown>): number {
+  return sent + received;
+}
+
+export function subscribersOf(conduit: Conduit<unknown>): number {
+  return conduit.subscribers.size;
+}
+
+/** The channel that a source reads, if it reads one. */
+export function channelOf(part: Watched): Conduit<unknown> | undefined {
+  return (part as Partial<ChannelReader<unknown>>).conduit;
+}
+
+/** A branch's branching point, and the branch that stops it from reading, if one does. */
+export function junctionOf(part: Watched): {
+  junction: Watched;
+  slowest: { index: number; branch: Watched | undefined } | undefined;
+} {
+  const { junction } = part as Branch<unknown>;
+  const { outlets, capacity } = junction;
+  const index = outlets.findIndex(({ track, state }) => state !== 'left' && track.queue.length > capacity);
+  return { junction, slowest: index < 0 ? undefined : { index, branch: outlets[index]?.branch } };
 }

@@ -1,11 +1,35 @@
-import { badArgument } from '../core/check.js';
+import type { Receiver, Sender } from '../channels/halves.js';
+import { badArgument, checkOptional, checkOptions, checkType } from '../core/check.js';
 import { now } from '../core/clock.js';
+import type { Limit } from '../limits/limit.js';
 import { Adviser } from './advice.js';
 import { findBottleneck } from './bottleneck.js';
+import { Explainer } from './explainer.js';
+import { LoopLoad } from './loop-load.js';
 import { uniqueNames } from './names.js';
 import { formatReport } from './report.js';
 import type { MonitorSnapshot } from './snapshot.js';
+import { StallAlarm } from './stall-alarm.js';
+import { duration, plain } from './text.js';
 import { Tracker } from './tracker.js';
+import { WatchList } from './watch-list.js';
+
+/**
+ * The options of a {@link Monitor}.
+ *
+ * @public
+ */
+export interface MonitorOptions {
+  /**
+   * Called with the text of `explain()` when something waits and nothing has moved for
+   * `stallAfter`. It is called once for each stall. Its timer never keeps the process alive.
+   */
+  readonly onStall?: ((explanation: string) => void) | undefined;
+  /** The default is 10,000 ms. The call may come up to a fifth later. */
+  readonly stallAfter?: number | undefined;
+}
+
+const STALL_AFTER = 10_000;
 
 /** Registered, so that the ESM and CommonJS builds accept each other's monitors. */
 const TRACKER: unique symbol = Symbol.for('rx-sluice.tracker');
@@ -45,10 +69,41 @@ export function trackerOf(where: string, monitor: unknown): Tracker {
  * @public
  */
 export class Monitor {
-  readonly #tracker = new Tracker();
+  readonly #tracker = new Tracker(() => this.#review());
+  readonly #watched = new WatchList();
+  readonly #loop = new LoopLoad();
+  readonly #alarm: StallAlarm | undefined;
 
-  constructor() {
+  constructor(options: MonitorOptions = {}) {
+    checkOptions('Monitor', options);
+    const { onStall, stallAfter = STALL_AFTER } = options;
+    checkOptional('Monitor', 'onStall', onStall, 'function');
+    const isNumber = typeof stallAfter === 'number';
+    if (!(isNumber && stallAfter > 0)) {
+      throw badArgument('Monitor', 'stallAfter', 'a number above 0', stallAfter, isNumber);
+    }
+    if (options.stallAfter) checkType('Monitor', 'onStall, which stallAfter needs,', onStall, 'function');
     Object.defineProperty(this, TRACKER, { value: this.#tracker });
+    this.#alarm =
+      onStall &&
+      new StallAlarm(stallAfter, {
+        progress: () => this.#tracker.progress + this.#watched.progress,
+        isWaiting: () => this.#tracker.gauges.size > 0 || this.#watched.hasWaiters,
+        stalled: (ms) => onStall(`Nothing has moved for ${duration(ms)}.\n${this.explain()}`),
+      });
+  }
+
+  /**
+   * Adds a channel or a limit to the figures and to `explain()`, and returns the function that
+   * removes it. Until then the monitor holds on to it.
+   */
+  watch(subject: Limit | Sender<never> | Receiver<unknown>): () => void {
+    const remove = this.#watched.add(subject);
+    this.#review();
+    return () => {
+      remove();
+      this.#review();
+    };
   }
 
   /** The figures so far, as plain data that later events do not change. */
@@ -59,12 +114,11 @@ export class Monitor {
     const names = uniqueNames(rows);
     const verdict = findBottleneck(rows, time, elapsed);
     const slow = verdict?.row;
-    const adviser = new Adviser(names, verdict);
+    const adviser = new Adviser(names, verdict, this.#loop.share);
     return {
       elapsed,
       stages: [...names].map(([row, name]) => row.snapshot(name, row.parent && names.get(row.parent))),
-      channels: [],
-      limits: [],
+      ...this.#watched.snapshot(),
       bottleneck: slow?.role === 'task' ? names.get(slow) : undefined,
       slowest: verdict && (!slow ? 'source' : slow.role === 'task' ? 'stage' : 'consumer'),
       suggestedLimit: adviser.suggestedLimit,
@@ -83,5 +137,25 @@ export class Monitor {
   /** A table of the figures, and advice on limits and buffers. It is plain text, safe to print. */
   report(): string {
     return formatReport(this.snapshot());
+  }
+
+  /**
+   * Who waits for what, from each consumer up to the cause, with the cure for a circular wait.
+   * It is plain text, safe to print. It shows the start of the inputs of running tasks.
+   */
+  explain(): string {
+    const tracker = this.#tracker;
+    const names = uniqueNames(tracker.rowsAt(now()));
+    const explainer = new Explainer(tracker, (row) => plain(names.get(row) as string));
+    explainer.addPipelines();
+    for (const conduit of this.#watched.channels) explainer.addChannel(conduit);
+    for (const gate of this.#watched.limits) explainer.addLimit(gate);
+    return explainer.lines.join('\n') || 'Nothing is waiting.';
+  }
+
+  #review(): void {
+    const running = this.#tracker.gauges.size > 0;
+    this.#loop.setRunning(running);
+    this.#alarm?.setArmed(running || !this.#watched.empty);
   }
 }

@@ -8,6 +8,7 @@ import type { Downstream } from '../core/part.js';
 import type { Probe, Watched } from '../core/probe.js';
 import { Scope } from '../core/scope.js';
 import type { Gauge } from './gauge.js';
+import { feedsSink, waitFirst } from './inspect.js';
 import { type Monitor, trackerOf } from './monitor.js';
 import type { Tracker } from './tracker.js';
 
@@ -21,8 +22,11 @@ class Tap<T> implements Observer<T>, Watched {
   readonly scope: Scope;
   probe: Probe | undefined;
   readonly #gauge: Gauge;
-  readonly #waiter: Waiter = new Entry(() => this.#noteDemand());
+  readonly #waiter: Waiter = new Entry(() => this.#woken());
   #completed = false;
+  /** Its source has completed, and the sink has yet to finish with the last values. */
+  #lingering = false;
+  #closed = false;
 
   constructor(
     readonly subscriber: Downstream<T>,
@@ -46,8 +50,9 @@ class Tap<T> implements Observer<T>, Watched {
     this.#noteDemand();
     this.subscriber.add(() => {
       inlet.close();
-      this.#waiter.leave();
-      this.#gauge.closed();
+      this.#lingering = this.#completed && !this.below.open && feedsSink(this);
+      if (this.#lingering) this.scope.endings.add(this.#close);
+      else this.#close();
       // With no sink below, it stands in for one when the pipeline is cut short, as a stage does.
       if (!this.scope.parent && !this.#completed) this.scope.end();
     });
@@ -74,8 +79,28 @@ class Tap<T> implements Observer<T>, Watched {
   /** Waits like a producer to learn when the consumer is free again, but never emits on waking. */
   #noteDemand(): void {
     this.#gauge.changed();
-    if (!this.below.open && !this.subscriber.closed) this.below.wait(this.#waiter);
+    if (!this.below.open && !this.#closed) waitFirst(this.below, this.#waiter);
   }
+
+  /** Another producer, or the sink's own queue, may be woken next and close the demand unseen. */
+  #woken(): void {
+    this.#gauge.row.progress++;
+    this.#gauge.changed();
+    void Promise.resolve().then(this.#lookAgain);
+  }
+
+  readonly #lookAgain = (): void => {
+    if (this.#lingering && this.below.open) this.#close();
+    else this.#noteDemand();
+  };
+
+  readonly #close = (): void => {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.scope.endings.delete(this.#close);
+    this.#waiter.leave();
+    this.#gauge.closed();
+  };
 }
 
 /**

@@ -1,18 +1,23 @@
 import type { Named } from '../core/errors.js';
 
-/** A different name for each: its own or else its kind, numbered in order where several share it. */
+/** The name, or else the kind. `monitored` stands for a consumer that has neither. */
+export function nameOf({ kind, name }: Named): string {
+  return name ?? (kind === 'monitored' ? 'consumer' : kind);
+}
+
+/** A different name for each: {@link nameOf}, numbered in order where several share it. */
 export function uniqueNames<T extends Named>(things: readonly T[]): Map<T, string> {
-  const plainName = ({ kind, name }: Named): string => name ?? (kind === 'monitored' ? 'consumer' : kind);
-  const wanted = things.map(plainName);
-  const taken = new Set(wanted);
+  const uses = new Map<string, number>();
+  for (const name of things.map(nameOf)) uses.set(name, (uses.get(name) ?? 0) + 1);
+  const lastNumbers = new Map<string, number>();
   return new Map(
     things.map((thing) => {
-      const base = plainName(thing);
-      if (wanted.indexOf(base) === wanted.lastIndexOf(base)) return [thing, base];
-      let number = 1;
-      while (taken.has(`${base} #${number}`)) number++;
-      taken.add(`${base} #${number}`);
-      return [thing, `${base} #${number}`];
+      const name = nameOf(thing);
+      if (uses.get(name) === 1) return [thing, name];
+      let number = lastNumbers.get(name) ?? 0;
+      while (uses.has(`${name} #${++number}`));
+      lastNumbers.set(name, number);
+      return [thing, `${name} #${number}`];
     }),
   );
 }

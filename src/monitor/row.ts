@@ -28,6 +28,8 @@ export class Span {
 export class Row implements Named {
   readonly live = new Set<Gauge>();
   readonly span = new Span();
+  /** Grows as work gets done. Failed attempts, and values that only pile up, do not count. */
+  progress = 0;
   subscriptions = 0;
   taken = 0;
   delivered = 0;
@@ -114,6 +116,7 @@ export class Row implements Named {
       taskTime: times
         ? { mean: times.sum / times.count, p50: times.percentile(0.5), p99: times.percentile(0.99) }
         : { mean: 0, p50: 0, p99: 0 },
+      time: this.lifetime,
       working,
       starved: Math.max(0, 1 - working - blocked - throttled),
       blocked,

@@ -60,6 +60,8 @@ export interface StageSnapshot {
    * 7%. A streaming task's time includes its pauses.
    */
   readonly taskTime: { readonly mean: number; readonly p50: number; readonly p99: number };
+  /** For how long it has been subscribed, summed over subscriptions. The shares are of this. */
+  readonly time: number;
   /** The share of time spent on tasks, reads or values. For a buffer: neither empty nor full. */
   readonly working: number;
   /** The share of time spent waiting for input. */

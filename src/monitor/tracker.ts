@@ -1,7 +1,16 @@
 import { now } from '../core/clock.js';
 import type { Watched, Watcher } from '../core/probe.js';
 import { bothProbes, Gauge } from './gauge.js';
-import { capacityOf, countOf, type Outlet, outletOf, roleOf, sinkOf } from './inspect.js';
+import {
+  capacityOf,
+  countOf,
+  feedsSink,
+  isBranch,
+  type Outlet,
+  outletOf,
+  roleOf,
+  sinkOf,
+} from './inspect.js';
 import { Row, Span } from './row.js';
 
 /** Past this, new stages share one row for each kind, so that names made from data cannot fill memory. */
@@ -18,10 +27,10 @@ export class Tracker implements Watcher {
   /** `onChange` is called when the first subscription has begun, and when the last has ended. */
   constructor(readonly onChange?: () => void) {}
 
-  /** A number that grows whenever a value moves or a task ends. Failed attempts are no progress. */
+  /** A number that grows whenever a value moves or a task ends.  */
   get progress(): number {
     let sum = 0;
-    for (const row of this.#rows.values()) sum += row.taken + row.delivered + row.completed;
+    for (const row of this.#rows.values()) sum += row.progress;
     return sum;
   }
 
@@ -60,11 +69,11 @@ export class Tracker implements Watcher {
   /** A named stage is known by its name, and any other by its place and its limit. */
   #rowFor(part: Watched, outlet: Outlet<Gauge> | undefined): Row {
     const role = roleOf(part);
-    const { kind, name: ownName } = (role === 'consumer' && sinkOf(part.scope)) || part;
+    const { kind, name: ownName } = (role === 'consumer' && feedsSink(part) && sinkOf(part.scope)) || part;
     const below = outlet?.to.row;
     const parent = outlet?.task ? below : below?.parent;
     const size = role === 'task' ? countOf(part) : capacityOf(part);
-    let name = ownName;
+    let name = isBranch(part) ? `${ownName ?? kind} branches` : ownName;
     let key = `${role} ${kind} ${name === undefined ? `${size} ${this.#ids.get(below)} ${!outlet?.task}` : `"${name}`}`;
     if (!this.#rows.has(key) && this.#rows.size >= MOST_ROWS) {
       name = `other ${kind}`;

@@ -1,0 +1,58 @@
+import { type Conduit, conduitOf } from '../channels/conduit.js';
+import { badArgument } from '../core/check.js';
+import type { Gate } from '../limits/gate.js';
+import { gateOf } from '../limits/limit-set.js';
+import { firstWaiterAt, readChannel, readLimit, trafficOf } from './inspect.js';
+import { uniqueNames } from './names.js';
+import type { MonitorSnapshot } from './snapshot.js';
+
+/** The channels and limits that a monitor was asked to watch. They are read only when it is asked. */
+export class WatchList {
+  readonly channels = new Set<Conduit<unknown>>();
+  readonly limits = new Set<Gate>();
+  /** A limit counts no grants, but its queue has moved if a new request is at the front. */
+  readonly #firstWaiters = new WeakSet<object>();
+  #turns = 0;
+
+  get empty(): boolean {
+    return !this.channels.size && !this.limits.size;
+  }
+
+  /** Changes whenever a value passes a channel or a limit's queue moves. */
+  get progress(): number {
+    for (const gate of this.limits) {
+      const first = firstWaiterAt(gate);
+      if (!first || this.#firstWaiters.has(first)) continue;
+      this.#firstWaiters.add(first);
+      this.#turns++;
+    }
+    let sum = this.#turns;
+    for (const conduit of this.channels) sum += trafficOf(conduit);
+    return sum;
+  }
+
+  get hasWaiters(): boolean {
+    const { channels, limits } = this.snapshot();
+    return channels.some((each) => each.senders || each.receivers) || limits.some((each) => each.waiting);
+  }
+
+  /** Returns the function that removes it. */
+  add(subject: unknown): () => void {
+    const conduit = conduitOf(subject);
+    if (conduit) {
+      this.channels.add(conduit);
+      return () => this.channels.delete(conduit);
+    }
+    const gate = gateOf(subject);
+    if (!gate) throw badArgument('Monitor.watch', 'subject', 'a Channel or a Limit', subject);
+    this.limits.add(gate);
+    return () => this.limits.delete(gate);
+  }
+
+  snapshot(): Pick<MonitorSnapshot, 'channels' | 'limits'> {
+    return {
+      channels: [...uniqueNames([...this.channels])].map(([conduit, name]) => readChannel(conduit, name)),
+      limits: [...uniqueNames([...this.limits])].map(([gate, name]) => readLimit(gate, name)),
+    };
+  }
+}
