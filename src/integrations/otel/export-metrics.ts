@@ -1,0 +1,68 @@
+import { type Attributes, type BatchObservableResult, type Meter, metrics } from '@opentelemetry/api';
+import { badArgument, checkOptions } from '../../core/check.js';
+import { type Monitor, trackerOf } from '../../monitor/monitor.js';
+import { METRICS } from './metrics.js';
+
+/**
+ * The options of {@link exportMetrics}.
+ *
+ * @public
+ */
+export interface ExportMetricsOptions {
+  /** The default is the global provider's meter `rx-sluice`, so register that provider first. */
+  readonly meter?: Meter | undefined;
+  /** Added to every data point. Two monitors on one meter need them to tell their stages apart. */
+  readonly attributes?: Attributes | undefined;
+}
+
+/**
+ * Offers a monitor's figures as OpenTelemetry metrics, and returns the function that stops it.
+ *
+ * @remarks
+ * The instruments are observable: each collection takes one snapshot, and values cost nothing more
+ * than the monitor does. Their names begin with `sluice.`.
+ *
+ * - Holds: the monitor, until it is stopped.
+ * - On cancel: figures since the last collection are not exported, so flush the provider first.
+ *
+ * @example
+ * ```ts
+ * import { metrics } from '@opentelemetry/api';
+ * import { drain, fromPull, Monitor, monitored } from 'rx-sluice';
+ * import { exportMetrics } from 'rx-sluice/otel';
+ *
+ * const monitor = new Monitor();
+ * const stop = exportMetrics(monitor, { meter: metrics.getMeter('shop'), attributes: { job: 'import' } });
+ * await drain(fromPull([1, 2, 3]).pipe(monitored(monitor)));
+ * stop();
+ * ```
+ *
+ * @public
+ */
+export function exportMetrics(monitor: Monitor, options: ExportMetricsOptions = {}): () => void {
+  const where = 'exportMetrics';
+  trackerOf(where, monitor);
+  checkOptions(where, options);
+  const { meter = metrics.getMeter('rx-sluice'), attributes = {} } = options;
+  checkOptions(where, attributes, 'attributes');
+  if (typeof (meter as Partial<Meter> | null)?.addBatchObservableCallback !== 'function') {
+    throw badArgument(where, 'meter', 'an OpenTelemetry Meter', meter);
+  }
+
+  const observed = METRICS.map(({ name, type, unit, description, read }) => ({
+    instrument: meter[`createObservable${type}`](name, { unit, description }),
+    read,
+  }));
+  const instruments = observed.map(({ instrument }) => instrument);
+  const collect = (result: BatchObservableResult): void => {
+    const snapshot = monitor.snapshot();
+    for (const { instrument, read } of observed) {
+      for (const [value, own] of read(snapshot)) {
+        // Few backends can store the Infinity of a stage with no limit.
+        if (Number.isFinite(value)) result.observe(instrument, value, { ...attributes, ...own });
+      }
+    }
+  };
+  meter.addBatchObservableCallback(collect, instruments);
+  return () => meter.removeBatchObservableCallback(collect, instruments);
+}
