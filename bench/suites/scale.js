@@ -1,0 +1,52 @@
+// How time and memory grow with the input. It draws reports/scale.svg, which docs/scale.svg is a copy of.
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { chart } from '../chart.js';
+import { scale } from '../contestants/scale.js';
+import { measure, table, target } from '../harness.js';
+
+const SCALE = import.meta.resolve('../contestants/scale.js');
+const COUNTS = [10_000, 100_000, 1_000_000];
+const MARKS = [100_000, 1_000_000, 10_000_000];
+
+export default async function scaling() {
+  const { result: heaps } = await measure(SCALE, 'heap', 'rx-sluice', {
+    params: { marks: MARKS },
+    warmups: 0,
+    runs: 1,
+  });
+  table(
+    ['paced values', 'heap after GC, MB'],
+    MARKS.map((mark, i) => [mark.toLocaleString('en-US'), heaps[i].toFixed(2)]),
+  );
+  target('heap at 10,000,000 paced values over that at 100,000', heaps[2] / heaps[0], { atMost: 1.05 });
+
+  // One cold run for each point, as a user's job would be, and because mergeMap's largest is slow.
+  const series = Object.keys(scale).map((name) => ({ name, points: [] }));
+  for (const count of COUNTS) {
+    for (const { name, points } of series) {
+      points.push(await measure(SCALE, 'scale', name, { params: { count }, warmups: 0, runs: 1 }));
+    }
+  }
+  table(
+    ['ms / peak MB', ...COUNTS.map((count) => count.toLocaleString('en-US'))],
+    series.map(({ name, points }) => [
+      name,
+      ...points.map(({ ms, peakMb }) => `${ms.toFixed(0)} / ${peakMb.toFixed(0)}`),
+    ]),
+  );
+
+  const warm = (count) => measure(SCALE, 'scale', 'rx-sluice, unpaced', { params: { count } });
+  const growth = (await warm(1_000_000)).ms / 10 / (await warm(100_000)).ms;
+  target('time for each of 1,000,000 unpaced values over that for each of 100,000', growth, { atMost: 1.5 });
+
+  const panel = (title, key) => ({
+    title,
+    series: series.map(({ name, points }) => ({ name, values: points.map((point) => point[key]) })),
+  });
+  mkdirSync('reports', { recursive: true });
+  writeFileSync(
+    'reports/scale.svg',
+    chart(COUNTS, [panel('Time, ms', 'ms'), panel('Peak memory, MB', 'peakMb')]),
+  );
+  console.log('drew   reports/scale.svg');
+}
