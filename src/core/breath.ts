@@ -49,7 +49,9 @@ export class Breath {
       if (this.#cancelTurn) this.valve.open = false;
       else this.#expectTurn(SLICE / 2);
     }
-    this.#countdown = this.valve.open ? this.#stride - 1 : 0;
+    // Steps that were refused say nothing of what a step costs.
+    if (!this.valve.open) this.#stride = 1;
+    this.#countdown = this.#stride - 1;
     return !this.valve.open;
   }
 

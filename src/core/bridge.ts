@@ -13,11 +13,12 @@ interface Rider {
   readonly scope: Scope;
   /** The spans that it holds back, each with the way to leave that span's scope. */
   readonly spans: Map<Span, () => void>;
-  /** Whether subscribing made the operator subscribe to its source, for this rider. */
-  ownsSpan: boolean;
 }
 
-/** One subscription by the operator to its source. Its demand is open while all its riders' are. */
+/**
+ * One subscription by the operator to its source. Its demand is open while it has riders and
+ * all of theirs are.
+ */
 class Span implements Demand {
   readonly scope = new SharedScope();
   readonly riders = new Set<Rider>();
@@ -25,7 +26,7 @@ class Span implements Demand {
   readonly #waiter: Waiter = new Entry(() => this.review());
 
   get open(): boolean {
-    return !this.#closedDemand();
+    return this.riders.size > 0 && !this.#closedDemand();
   }
 
   wait(waiter: Waiter): void {
@@ -44,6 +45,14 @@ class Span implements Demand {
   board(rider: Rider): void {
     this.riders.add(rider);
     rider.spans.set(this, this.scope.join(rider.scope));
+    this.review();
+  }
+
+  drop(rider: Rider): void {
+    rider.spans.get(this)?.();
+    rider.spans.delete(this);
+    this.riders.delete(rider);
+    this.review();
   }
 
   close(): void {
@@ -61,11 +70,13 @@ class Span implements Demand {
  * Carries demand around an operator that hides it, from its subscribers to its source.
  *
  * The operator is a black box, so who is served by which subscription is inferred. One that is
- * made while a subscriber is subscribing is that subscriber's. A subscriber for whom none is made
- * shares the others', and holds them all back.
+ * made while a subscriber is subscribing is that subscriber's, and one made later belongs to the
+ * first who has none. A subscriber for whom none is made shares the others', and holds them back.
  */
 export class Bridge {
   readonly #riders = new Set<Rider>();
+  /** The riders that the operator has made no subscription for. */
+  readonly #sharers = new Set<Rider>();
   readonly #spans = new Set<Span>();
   #subscribing: Rider | undefined;
 
@@ -76,29 +87,32 @@ export class Bridge {
       demand: link?.demand ?? ALWAYS_OPEN,
       scope: link?.scope ?? new Scope(),
       spans: new Map(),
-      ownsSpan: false,
     };
     const outer = this.#subscribing;
     this.#riders.add(rider);
+    this.#sharers.add(rider);
     this.#subscribing = rider;
     try {
       output.subscribe(subscriber);
     } finally {
       this.#subscribing = outer;
-      if (!rider.ownsSpan) for (const span of this.#spans) span.board(rider);
       // Added last, so that it runs after the operator has released its source, if it does.
       subscriber.add(() => this.#leave(rider));
+      for (const span of this.#spans)
+        if (this.#sharers.has(rider) && !rider.spans.has(span)) span.board(rider);
     }
   }
 
   /** Subscribes to the source on the operator's behalf. */
   above<T>(source: Observable<T>, subscriber: Downstream<T>): void {
     const span = new Span();
-    const owner = this.#subscribing;
-    if (owner) owner.ownsSpan = true;
-    for (const rider of this.#riders) {
-      if (rider === owner || !rider.ownsSpan || (!owner && !rider.spans.size)) span.board(rider);
+    const owner = this.#subscribing ?? this.#firstWithoutSpan() ?? this.#sharers.values().next().value;
+    if (owner) {
+      const shared = this.#sharers.delete(owner) ? [...owner.spans.keys()] : [];
+      span.board(owner);
+      for (const other of shared) other.drop(owner);
     }
+    for (const rider of this.#sharers) span.board(rider);
     this.#spans.add(span);
     forward(source, subscriber, span, span.scope);
     subscriber.add(() => {
@@ -108,12 +122,14 @@ export class Bridge {
     });
   }
 
+  #firstWithoutSpan(): Rider | undefined {
+    for (const rider of this.#riders) if (!rider.spans.size) return rider;
+    return undefined;
+  }
+
   #leave(rider: Rider): void {
     this.#riders.delete(rider);
-    for (const [span, leaveScope] of rider.spans) {
-      span.riders.delete(rider);
-      leaveScope();
-      span.review();
-    }
+    this.#sharers.delete(rider);
+    for (const span of rider.spans.keys()) span.drop(rider);
   }
 }

@@ -1,4 +1,4 @@
-import { Observable, type ObservableInput, type OperatorFunction } from 'rxjs';
+import { Observable, type ObservableInput, type ObservedValueOf, type OperatorFunction } from 'rxjs';
 import { badArgument, checkCount, checkOptional, checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
 import { type ExpandContext, ExpandStage } from '../stage/expand-stage.js';
@@ -12,7 +12,7 @@ import type { Settled } from '../stage/task.js';
  */
 export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K> {
   /** The values that a result leads to. Under `settle` it sees only the plain results. */
-  readonly children: (result: R, value: T) => Iterable<T>;
+  readonly children: (result: R, value: T) => Iterable<NoInfer<T>>;
   /** Each key is visited once, seeds included. The keys are kept until the stage ends. */
   readonly distinctBy?: ((value: T) => unknown) | undefined;
   /**
@@ -55,31 +55,31 @@ export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K> {
  *
  * @public
  */
-export function expandBounded<T, R, K = unknown>(
+export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
-  task: (value: T, context: ExpandContext) => ObservableInput<R>,
-  options: ExpandOptions<T, R, K> & { readonly settle?: false | undefined },
-): OperatorFunction<T, R>;
+  task: (value: T, context: ExpandContext) => O,
+  options: ExpandOptions<T, ObservedValueOf<O>, K> & { readonly settle?: false | undefined },
+): OperatorFunction<T, ObservedValueOf<O>>;
 /**
  * With `settle`, a failed task stops nothing, and each result or failure leaves with its input.
  *
  * @public
  */
-export function expandBounded<T, R, K = unknown>(
+export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
-  task: (value: T, context: ExpandContext) => ObservableInput<R>,
-  options: ExpandOptions<T, R, K> & { readonly settle: true },
-): OperatorFunction<T, Settled<T, R>>;
+  task: (value: T, context: ExpandContext) => O,
+  options: ExpandOptions<T, ObservedValueOf<O>, K> & { readonly settle: true },
+): OperatorFunction<T, Settled<T, ObservedValueOf<O>>>;
 /**
  * For options whose `settle` is known only at run time.
  *
  * @public
  */
-export function expandBounded<T, R, K = unknown>(
+export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
-  task: (value: T, context: ExpandContext) => ObservableInput<R>,
-  options: ExpandOptions<T, R, K>,
-): OperatorFunction<T, R | Settled<T, R>>;
+  task: (value: T, context: ExpandContext) => O,
+  options: ExpandOptions<T, ObservedValueOf<O>, K>,
+): OperatorFunction<T, ObservedValueOf<O> | Settled<T, ObservedValueOf<O>>>;
 export function expandBounded<T, R>(
   limit: Limits,
   task: (value: T, context: ExpandContext) => ObservableInput<R>,

@@ -11,7 +11,7 @@ import { checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
 import { DirectStage } from '../stage/direct-stage.js';
 import { makePlan, needsLanes, type TaskOptions } from '../stage/options.js';
-import type { Settled, Task } from '../stage/task.js';
+import type { Settled, Task, TaskContext } from '../stage/task.js';
 import { TaskStage } from '../stage/task-stage.js';
 
 /**
@@ -55,31 +55,31 @@ export interface MergeOptions<T, K = unknown> extends TaskOptions<T, K> {
  *
  * @public
  */
-export function mergeBounded<T, R, K = unknown>(
+export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
-  task: Task<T, R>,
+  task: (value: T, context: TaskContext) => O,
   options?: MergeOptions<T, K> & { readonly settle?: false | undefined },
-): OperatorFunction<T, R>;
+): OperatorFunction<T, ObservedValueOf<O>>;
 /**
  * With `settle`, a failed task stops nothing, and each result or failure leaves with its input.
  *
  * @public
  */
-export function mergeBounded<T, R, K = unknown>(
+export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
-  task: Task<T, R>,
+  task: (value: T, context: TaskContext) => O,
   options: MergeOptions<T, K> & { readonly settle: true },
-): OperatorFunction<T, Settled<T, R>>;
+): OperatorFunction<T, Settled<T, ObservedValueOf<O>>>;
 /**
  * For options whose `settle` is known only at run time.
  *
  * @public
  */
-export function mergeBounded<T, R, K = unknown>(
+export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
-  task: Task<T, R>,
+  task: (value: T, context: TaskContext) => O,
   options: MergeOptions<T, K>,
-): OperatorFunction<T, R | Settled<T, R>>;
+): OperatorFunction<T, ObservedValueOf<O> | Settled<T, ObservedValueOf<O>>>;
 /**
  * With no task, it flattens a stream of inputs, as `mergeAll(limit)` does.
  *

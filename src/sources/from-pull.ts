@@ -19,6 +19,15 @@ export interface FromPullOptions<T> extends HoldOptions<T> {
 }
 
 /**
+ * Makes a paced source of a web stream. This signature only keeps `undefined` out of its type.
+ *
+ * @public
+ */
+export function fromPull<T>(
+  input: ReadableStream<T> | ((signal: AbortSignal) => ReadableStream<T>),
+  options?: FromPullOptions<NoInfer<T>>,
+): Observable<T>;
+/**
  * Makes a paced source: like RxJS's `from`, but it reads only while demand is open.
  *
  * ```text
@@ -51,6 +60,10 @@ export interface FromPullOptions<T> extends HoldOptions<T> {
  *
  * @public
  */
+export function fromPull<T>(
+  input: ObservableInput<T> | ((signal: AbortSignal) => ObservableInput<T>),
+  options?: FromPullOptions<NoInfer<T>>,
+): Observable<T>;
 export function fromPull<T>(
   input: ObservableInput<T> | ((signal: AbortSignal) => ObservableInput<T>),
   options: FromPullOptions<NoInfer<T>> = {},
