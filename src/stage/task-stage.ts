@@ -35,6 +35,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   readonly #toReopen = new Ring<Valve>();
   /** A result is on its way down, so no other may be sent. */
   protected emitting = false;
+  /** Streaming tasks run on unpaced, because the earliest job cannot start until they have ended. */
+  #jammed = false;
   /** The job whose error ends the stage. */
   #failed: Job<T> | undefined;
 
@@ -75,7 +77,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     if (this.pumping) this.#deliver();
     this.pump();
     if (!valve || job.valve !== valve || !job.resultCount) return;
-    valve.open = false;
+    valve.open = this.#jammed;
     if (job.resultCount - 1 > this.maxQueued) {
       const advice =
         'They are results of one task that cannot be paused: create its Observable with fromPull.';
@@ -117,6 +119,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     }
     do this.#deliver();
     while (!this.closed && this.#advance());
+    if (this.lanes) this.#checkJam();
     // Last, because a woken task may emit for as long as demand is open.
     if (this.#toReopen.length) {
       this.pumpAgain = true;
@@ -215,6 +218,21 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     return earliest?.state !== State.Running && this.running + 1 >= this.slots ? earliest : undefined;
   }
 
+  /**
+   * A kept slot is no help if the limit has shrunk below the running tasks, or if it is a wave
+   * that waits for them all. Queueing their results is then the only way on within the limit.
+   */
+  #checkJam(): void {
+    const { earliest, jobs } = this.ledger;
+    const jammed =
+      earliest?.state === State.Waiting &&
+      (this.running >= this.slots ||
+        !!earliest.lane?.gates.some((gate) => gate.kind === 'Waves' && !gate.admits(1)));
+    if (jammed && !this.#jammed)
+      for (const { valve } of jobs.toArray()) if (valve) this.#toReopen.push(valve);
+    this.#jammed = jammed;
+  }
+
   /** Admits or starts one job, and tells whether it did. */
   #advance(): boolean {
     const { lanes } = this;
@@ -305,8 +323,10 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
 
   #overflow(): void {
     const error = overflowError(this, this.maxQueued);
-    if (this.backlog.length) this.refuse(this.backlog.pop(), error);
-    else this.fail(error);
+    if (this.backlog.length) return this.refuse(this.backlog.pop(), error);
+    this.ending = { failed: true, error };
+    this.#cancel([this.ledger.jobs.end.previous.item], 'overflow', true);
+    this.fail(error);
   }
 
   /**

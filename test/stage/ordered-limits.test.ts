@@ -1,0 +1,55 @@
+import { of } from 'rxjs';
+import { collect, fromPull, mergeBounded, Semaphore, Waves } from 'rx-sluice';
+import { describe, expect, it } from 'vitest';
+import { advance, counter, discards, settle, sleep, useVirtualTime, watch } from '../helpers.js';
+
+useVirtualTime();
+
+describe('an ordered stage whose first value waits while later tasks stream', () => {
+  function failsOnce(limit, count) {
+    const inners = Array.from({ length: count }, () => counter(3));
+    const task = (n, { attempt }) => (n ? inners[n] : attempt > 1 ? ['first'] : Promise.reject('again'));
+    const run = watch(
+      collect(fromPull(inners.keys()).pipe(mergeBounded(limit, task, { ordered: true, retry: () => 100 }))),
+    );
+    return { run, inners };
+  }
+
+  it('keeps them paced as long as the first will get a slot', async () => {
+    const { run, inners } = failsOnce(new Semaphore(2), 2);
+    await advance(99);
+    expect(inners[1].reads).toBe(1);
+    await advance(1);
+    expect(run.value).toEqual(['first', 0, 1, 2]);
+  });
+
+  it('lets them end if the first needs the next wave', async () => {
+    const { run } = failsOnce(new Waves(2, 50), 2);
+    await advance(150);
+    expect(run).toMatchObject({ value: ['first', 0, 1, 2], at: 150 });
+  });
+
+  it('lets them end if the limit has shrunk to their number', async () => {
+    const semaphore = new Semaphore(3);
+    const { run } = failsOnce(semaphore, 3);
+    await advance(10);
+    semaphore.resize(2);
+    await advance(90);
+    expect(run.value).toEqual(['first', 0, 1, 2, 0, 1, 2]);
+  });
+});
+
+it('reports the value that overflows a keyed stage as an overflow', async () => {
+  const onDiscard = discards();
+  await settle(
+    collect(
+      of(1, 2).pipe(
+        mergeBounded(1, () => sleep(1), { maxQueued: 0, perKey: { key: () => 0, limit: 1 }, onDiscard }),
+      ),
+    ),
+  );
+  expect(onDiscard.calls).toEqual([
+    [2, 'overflow'],
+    [1, 'failed'],
+  ]);
+});
