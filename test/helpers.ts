@@ -77,3 +77,10 @@ export function counter(count = Infinity) {
   };
   return state;
 }
+
+export function deferred<T = unknown>() {
+  let resolve!: (value?: T) => void;
+  let reject!: (error?: unknown) => void;
+  const promise = new Promise<T>((...settlers) => ([resolve, reject] = settlers));
+  return { promise, resolve, reject };
+}

@@ -1,0 +1,82 @@
+import { describe, expect, it } from 'vitest';
+import { Valve } from '../../src/core/demand.js';
+import { Entry, List } from '../../src/core/list.js';
+import { Ring } from '../../src/core/ring.js';
+import { numbers } from '../helpers.js';
+
+describe('Ring', () => {
+  it('keeps its order while it wraps, grows and shrinks', () => {
+    const ring = new Ring<number>();
+    const model: number[] = [];
+    let next = 0;
+    for (const [pushes, shifts] of [
+      [3, 2],
+      [3, 1],
+      [6, 9],
+      [3000, 2999],
+      [2, 3],
+      [5, 1],
+    ]) {
+      for (let i = 0; i < pushes; i++) (ring.push(next), model.push(next++));
+      expect(ring.toArray()).toEqual(model);
+      for (let i = 0; i < shifts; i++) expect(ring.shift()).toBe(model.shift());
+      expect([ring.length, ring.peek()]).toEqual([model.length, model[0]]);
+    }
+    expect(ring.pop()).toBe(model.pop());
+    expect(ring.takeAll()).toEqual(model);
+    expect([ring.length, ring.peek()]).toEqual([0, undefined]);
+  });
+
+  it('keeps no reference to an item that has left by either end', () => {
+    const ring = new Ring<string>();
+    ring.push('popped');
+    ring.pop();
+    expect(ring.peek()).toBeUndefined();
+    for (const n of numbers(4)) (ring.push(`shifted ${n}`), ring.shift());
+    expect(ring.peek()).toBeUndefined();
+  });
+});
+
+describe('List', () => {
+  it('lets an entry leave from the middle, and keeps the place of one that is pushed again', () => {
+    const list = new List<string>();
+    const [a, b, c] = ['a', 'b', 'c'].map((item) => new Entry(item));
+    for (const entry of [a, b, c, a]) list.push(entry);
+    expect(list.toArray(b)).toEqual(['b', 'c']);
+    b.leave();
+    expect([a.listed, b.listed, list.first]).toEqual([true, false, 'a']);
+    expect([list.shift(), list.shift(), list.shift()]).toEqual(['a', 'c', undefined]);
+  });
+});
+
+describe('Valve', () => {
+  it('wakes its waiters in turn, one for each opening that the first closes again', () => {
+    const valve = new Valve(false);
+    const woken: string[] = [];
+    for (const name of 'abc') {
+      const waiter = new Entry(() => {
+        woken.push(name);
+        valve.set(false);
+        valve.wait(waiter);
+      });
+      valve.wait(waiter);
+    }
+    valve.set(false);
+    for (let i = 0; i < 5; i++) valve.set(true);
+    expect(woken.join('')).toBe('abcab');
+  });
+
+  it('keeps the stack flat when a waiter reopens it', () => {
+    const valve = new Valve(false);
+    let wakes = 0;
+    const waiter = new Entry(() => {
+      valve.set(false);
+      if (++wakes < 100_000) valve.wait(waiter);
+      valve.set(true);
+    });
+    valve.wait(waiter);
+    valve.set(true);
+    expect(wakes).toBe(100_000);
+    expect(waiter.listed).toBe(false);
+  });
+});
