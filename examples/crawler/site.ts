@@ -1,5 +1,6 @@
 import { EMPTY } from 'rxjs';
 import {
+  AdaptiveLimit,
   drain,
   type ExpandContext,
   type Limit,
@@ -72,8 +73,9 @@ class Site {
     readonly origin: string,
     readonly options: SiteOptions,
   ) {
-    const { perHost, rate } = options;
-    this.#atOnce = perHost;
+    const { adaptive, perHost, rate } = options;
+    const isOverload = (error: unknown): boolean => error instanceof TryAgain;
+    this.#atOnce = adaptive ? new AdaptiveLimit({ max: perHost, isOverload, name: origin }) : perHost;
     if (rate) this.#pace.push(new RateLimit(1, 1000 / rate, { name: `rate of ${origin}` }));
   }
 

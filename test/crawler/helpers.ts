@@ -1,10 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished, vi } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 
-export const root = fileURLToPath(new URL('../..', import.meta.url));
+const root = fileURLToPath(new URL('../..', import.meta.url));
 
 export const anchors = (...links) => links.map((link) => `<a href="${link}">link</a>`).join('');
 
@@ -35,6 +36,16 @@ export async function serve(routes) {
   return { origin: `http://127.0.0.1:${server.address().port}`, hits };
 }
 
+/** A start page that links to `count` others, which are not answered until `release`. */
+export async function heldSite(count) {
+  const held = [];
+  let leaf = (response) => void held.push(response);
+  const links = Array.from({ length: count }, (_, n) => `/${n}`);
+  const site = await serve((path) => (path === '/' ? page(...links) : links.includes(path) ? leaf : undefined));
+  const release = () => held.splice(0).forEach((leaf = page()));
+  return { ...site, held, release };
+}
+
 /** Waits for something that another process or a socket brings about. */
 export const eventually = (check) => vi.waitFor(check, { timeout: 50_000, interval: 10 });
 
@@ -52,8 +63,16 @@ export function launch(command, args, { read = true } = {}) {
         .split('\n')
         .slice(0, -1)
         .map((line) => JSON.parse(line)),
-    /** What a terminal does at Ctrl-C. */
-    interrupt: () => process.kill(-child.pid, 'SIGINT'),
+    /** The first Ctrl-C, which a terminal sends to the whole group. */
+    async finish() {
+      process.kill(-child.pid, 'SIGINT');
+      await eventually(() => expect(run.stderr).toContain('Press Ctrl-C again'));
+    },
+    /** The second, late enough not to pass for an echo of the first. */
+    async abort() {
+      await sleep(600);
+      process.kill(-child.pid, 'SIGINT');
+    },
   };
   if (read) run.read();
   child.stderr.setEncoding('utf8').on('data', (text) => (run.stderr += text));

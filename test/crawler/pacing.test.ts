@@ -13,10 +13,11 @@ useVirtualTime();
 function simulate(line, reply, options = {}) {
   const { urls, settings } = parseCommand(line.split(' '));
   const requests = [];
+  const triesByUrl = {};
   const running = new Set();
   async function fetcher({ url }, { signal }) {
     const { host, pathname: path } = new URL(url);
-    const tries = requests.filter((earlier) => earlier.url === url).length + 1;
+    const tries = (triesByUrl[url] = (triesByUrl[url] ?? 0) + 1);
     const request = { url, host, path, tries, at: time() };
     running.add(request);
     const atHost = [...running].filter((other) => other.host === host).length;
@@ -81,6 +82,21 @@ describe('limits', () => {
     await site.run();
     expect(site.times(({ host }) => host === 'a.test')).toEqual([0, 500, 500 + gap, 500 + 2 * gap]);
     expect(site.times(({ host }) => host === 'b.test')).toEqual([0, 500, 1000, 1500]);
+  });
+
+  it("find each host's own capacity under --concurrency auto", async () => {
+    const capacity = { 'narrow.test': 4, 'wide.test': 32 };
+    const site = simulate('http://narrow.test http://wide.test --concurrency auto', (path, { host, atHost }) => ({
+      ...star(50 * capacity[host])(path),
+      takes: 20 * Math.max(1, atHost / capacity[host]),
+    }));
+    await site.run();
+    for (const [name, size] of Object.entries(capacity)) {
+      const loads = site.requests.filter(({ host }) => host === name).map(({ atHost }) => atHost);
+      const median = loads.sort((a, b) => a - b)[loads.length >> 1];
+      expect(median).toBeGreaterThanOrEqual(size * 0.75);
+      expect(median).toBeLessThanOrEqual(size * 2);
+    }
   });
 
   it('reach every page within --depth, though a longer way to it is faster', async () => {
