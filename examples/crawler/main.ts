@@ -6,7 +6,14 @@ import { type Progress, showProgress, shutdownSignals, toWritable } from 'rx-slu
 import { crawl } from './crawl.js';
 import { serveDemoSite } from './demo-site.js';
 import { download } from './download.js';
-import { type Command, type CrawlCommand, parseCommand, USAGE, UsageError, type WorkCommand } from './flags.js';
+import {
+  type Command,
+  type CrawlCommand,
+  parseCommand,
+  USAGE,
+  UsageError,
+  type WorkCommand,
+} from './flags.js';
 import { count, Tally } from './tally.js';
 
 const EXIT = { ok: 0, failed: 1, usage: 2, aborted: 130 };

@@ -7,6 +7,8 @@ import type { WorkCommand } from './flags.js';
 import type { Fetcher } from './site.js';
 
 const QUEUE = 'rx-sluice-crawler';
+/** BullMQ's defaults would keep a dead worker's pages for a minute, and fail a job if two die with it. */
+const RECOVERY = { lockDuration: 15_000, stalledInterval: 5000, maxStalledCount: 5 };
 
 /** A fetcher that has workers call `download`. The frontier, limits and retries stay with the crawl. */
 export function connectToWorkers(url: string): { fetcher: Fetcher; close(): Promise<void> } {
@@ -17,9 +19,12 @@ export function connectToWorkers(url: string): { fetcher: Fetcher; close(): Prom
 }
 
 /** Fetches for every crawl on this Redis until `until`, and tells how many requests it made. */
-export async function work({ redis, concurrency }: WorkCommand, { until, signal }: ShutdownSignals): Promise<number> {
+export async function work(
+  { redis, concurrency }: WorkCommand,
+  { until, signal }: ShutdownSignals,
+): Promise<number> {
   let requests = 0;
-  const jobs = fromQueue<Order, Reply>(QUEUE, { connection: { url: redis }, prefetch: concurrency, until });
+  const jobs = fromQueue<Order, Reply>(QUEUE, { connection: { url: redis }, prefetch: concurrency, ...RECOVERY, until });
   const done = jobs.pipe(mergeBounded(concurrency, ({ data, ack }, task) => download(data, task).then(ack)));
   await drain(done, () => requests++, { signal });
   return requests;

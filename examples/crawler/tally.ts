@@ -1,7 +1,8 @@
 import type { Page } from './site.js';
 import { originOf } from './urls.js';
 
-export const count = (n: number, noun: string): string => `${n.toLocaleString('en')} ${noun}${n === 1 ? '' : 's'}`;
+export const count = (n: number, noun: string): string =>
+  `${n.toLocaleString('en')} ${noun}${n === 1 ? '' : 's'}`;
 
 /** Counts what a crawl did, for the summary. */
 export class Tally {

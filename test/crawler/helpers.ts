@@ -41,7 +41,9 @@ export async function heldSite(count) {
   const held = [];
   let leaf = (response) => void held.push(response);
   const links = Array.from({ length: count }, (_, n) => `/${n}`);
-  const site = await serve((path) => (path === '/' ? page(...links) : links.includes(path) ? leaf : undefined));
+  const site = await serve((path) =>
+    path === '/' ? page(...links) : links.includes(path) ? leaf : undefined,
+  );
   const release = () => held.splice(0).forEach((leaf = page()));
   return { ...site, held, release };
 }

@@ -86,10 +86,13 @@ describe('limits', () => {
 
   it("find each host's own capacity under --concurrency auto", async () => {
     const capacity = { 'narrow.test': 4, 'wide.test': 32 };
-    const site = simulate('http://narrow.test http://wide.test --concurrency auto', (path, { host, atHost }) => ({
-      ...star(50 * capacity[host])(path),
-      takes: 20 * Math.max(1, atHost / capacity[host]),
-    }));
+    const site = simulate(
+      'http://narrow.test http://wide.test --concurrency auto',
+      (path, { host, atHost }) => ({
+        ...star(50 * capacity[host])(path),
+        takes: 20 * Math.max(1, atHost / capacity[host]),
+      }),
+    );
     await site.run();
     for (const [name, size] of Object.entries(capacity)) {
       const loads = site.requests.filter(({ host }) => host === name).map(({ atHost }) => atHost);

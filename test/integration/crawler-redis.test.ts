@@ -11,7 +11,8 @@ beforeEach(async () => {
 });
 afterEach(() => redis.stop());
 
-const startWorker = (concurrency) => crawler(['--worker', '--redis', redis.url, '--concurrency', `${concurrency}`]);
+const startWorker = (concurrency) =>
+  crawler(['--worker', '--redis', redis.url, '--concurrency', `${concurrency}`]);
 const startCrawl = (...args) => crawler(['--redis', redis.url, ...args]);
 
 async function jobsInRedis() {
@@ -94,7 +95,9 @@ describe('a crawl with workers', () => {
     await redis.kill();
     for (const run of [startCrawl(origin), startWorker(1)]) {
       expect(await run.exit).toBe(1);
-      expect(run.stderr).toMatch(new RegExp(`^crawler: .*Redis at 127.0.0.1:${redis.port} has not answered`, 'm'));
+      expect(run.stderr).toMatch(
+        new RegExp(`^crawler: .*Redis at 127.0.0.1:${redis.port} has not answered`, 'm'),
+      );
       expect(run.stderr).not.toMatch(new RegExp(`${PASSWORD}|^ +at `, 'm'));
     }
   });

@@ -63,7 +63,9 @@ describe('the crawler', () => {
     const { origin, hits } = await serve(() => (response) => response.destroy());
     const run = crawler([origin]);
     expect(await run.exit).toBe(1);
-    expect(run.lines()).toEqual([{ url: `${origin}/`, depth: 0, error: 'robots.txt could not be read: other side closed' }]);
+    expect(run.lines()).toEqual([
+      { url: `${origin}/`, depth: 0, error: 'robots.txt could not be read: other side closed' },
+    ]);
     expect(hits).toEqual(Array(4).fill('/robots.txt'));
   });
 
@@ -72,7 +74,8 @@ describe('the crawler', () => {
     ['a date', () => new Date(Date.now() + 4000).toUTCString()],
   ])('never comes back before a Retry-After in %s', async (_, retryAfter) => {
     const times = [];
-    const route = (response) => (times.push(performance.now()) > 1 ? page() : answer(429, { 'retry-after': retryAfter() }))(response);
+    const route = (response) =>
+      (times.push(performance.now()) > 1 ? page() : answer(429, { 'retry-after': retryAfter() }))(response);
     const run = crawler([(await serve({ '/': route })).origin]);
     expect(await run.exit).toBe(0);
     expect(run.lines()).toMatchObject([{ status: 200 }]);
