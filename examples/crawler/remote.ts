@@ -24,7 +24,12 @@ export async function work(
   { until, signal }: ShutdownSignals,
 ): Promise<number> {
   let requests = 0;
-  const jobs = fromQueue<Order, Reply>(QUEUE, { connection: { url: redis }, prefetch: concurrency, ...RECOVERY, until });
+  const jobs = fromQueue<Order, Reply>(QUEUE, {
+    connection: { url: redis },
+    prefetch: concurrency,
+    ...RECOVERY,
+    until,
+  });
   const done = jobs.pipe(mergeBounded(concurrency, ({ data, ack }, task) => download(data, task).then(ack)));
   await drain(done, () => requests++, { signal });
   return requests;

@@ -83,10 +83,11 @@ describe('the crawler', () => {
   });
 });
 
+// npm runs a script through sh. If that is dash, it ends by the signal that it got, once the crawler has.
 describe.each([
-  ['node', crawler],
-  ['npm start', npmStart],
-])('Ctrl-C under %s', (_, start) => {
+  ['node', crawler, []],
+  ['npm start', npmStart, ['SIGINT']],
+])('Ctrl-C under %s', (_, start, shellExits) => {
   async function busyCrawl() {
     const site = await heldSite(10);
     const run = start([site.origin, '--concurrency', '3']);
@@ -100,7 +101,7 @@ describe.each([
     // Long enough for a launcher's copy of the signal to arrive, and be mistaken for a second one.
     await sleep(500);
     site.release();
-    expect(await run.exit).toBe(0);
+    expect(await run.exit).toBeOneOf([0, ...shellExits]);
     expect(run.lines().map(({ status }) => status)).toEqual([200, 200, 200, 200]);
     expect(run.stderr).toContain('Stopped with 7 URLs left.\n');
   });
@@ -109,7 +110,7 @@ describe.each([
     const { run } = await busyCrawl();
     await run.finish();
     await run.abort();
-    expect(await run.exit).toBe(130);
+    expect(await run.exit).toBeOneOf([130, ...shellExits]);
     expect(run.lines()).toHaveLength(1);
     expect(run.stderr).toContain('Aborted with 10 URLs left.\n');
   });
