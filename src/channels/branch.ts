@@ -53,11 +53,13 @@ export class Branch<T> extends Part<T, T> {
   }
 
   protected release(reason: DiscardReason): void {
+    const { junction } = this;
     this.#stopIdling();
     this.outlet.branch = undefined;
     this.outlet.state = 'left';
-    this.junction.leave(this.outlet, reason);
-    this.#leaveScope();
+    junction.leave(this.outlet, reason);
+    // A source that was cut short inside its own call tracks its cleanup only as the stack unwinds.
+    if (!junction.closed && !junction.ending?.failed) this.#leaveScope();
   }
 
   #stopIdling(): void {

@@ -12,7 +12,7 @@ import {
 import { checkOperator, countingSource, manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it } from 'vitest';
 import { findLink } from '../../src/core/link.js';
-import { discards, numbers, settle, sleep, useVirtualTime, watch } from '../helpers.js';
+import { discards, never, numbers, settle, sleep, useVirtualTime, watch } from '../helpers.js';
 import { boom, hurriedClock, slowToClose } from './helpers.js';
 
 const open = { open: true };
@@ -297,6 +297,16 @@ describe.each([
       const first = watch(drain(a.pipe(take(1))));
       const last = await settle(drain(b.pipe(take(5))));
       expect([first.at, last.at]).toEqual([0, 30]);
+    });
+
+    it.each([
+      ['its signal', (source, signal) => drain(split(source, 1, base)[0], undefined, { signal })],
+      ['abortOn', (source, signal) => drain(split(source.pipe(abortOn(signal)), 2, base)[0])],
+    ])('makes a sink wait for the cleanup when %s aborts it from inside a read', async (_, run) => {
+      const controller = new AbortController();
+      const iterator = { next: () => (controller.abort(boom), never()), return: () => sleep(20) };
+      const source = fromPull({ [Symbol.asyncIterator]: () => iterator });
+      expect(await settle(run(source, controller.signal))).toMatchObject({ error: boom, at: 20 });
     });
 
     it('makes every sink wait for the tasks that an error above has aborted', async () => {
