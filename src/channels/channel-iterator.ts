@@ -19,7 +19,10 @@ export class ChannelIterator<T> implements AsyncIterableIterator<T, undefined> {
   }
 
   next(): Promise<IteratorResult<T, undefined>> {
-    return this.#conduit ? ReceiveWait.receive(this.#conduit, undefined, this) : this.return();
+    const conduit = this.#conduit;
+    // With the result's shape in plain sight, the compiler can skip the promise's search for `then`.
+    if (conduit?.hasValue) return Promise.resolve({ done: false, value: conduit.takeNow() });
+    return conduit ? this.#nextWait().on(conduit, undefined) : this.return();
   }
 
   return(): Promise<IteratorResult<T, undefined>> {
@@ -28,8 +31,7 @@ export class ChannelIterator<T> implements AsyncIterableIterator<T, undefined> {
     return Promise.resolve({ done: true, value: undefined });
   }
 
-  /** A wait for a read that is about to block. */
-  wait(): ReceiveWait<T> {
+  #nextWait(): ReceiveWait<T> {
     const waits = this.#waits;
     const wait = waits.peek()?.entry.listed === false ? waits.shift() : new ReceiveWait<T>();
     waits.push(wait);

@@ -95,7 +95,9 @@ export class Channel<T> extends Observable<T> implements Sender<T>, Receiver<T> 
   receive(options?: WaitOptions): Promise<IteratorResult<T, undefined>> {
     const signal = signalOf('Channel.receive', options);
     if (signal?.aborted) return Promise.reject(signal.reason);
-    return ReceiveWait.receive(this.#conduit, signal, undefined);
+    const conduit = this.#conduit;
+    if (!conduit.hasValue) return new ReceiveWait<T>().on(conduit, signal);
+    return Promise.resolve({ done: false, value: conduit.takeNow() });
   }
 
   /** {@inheritDoc Receiver.tryReceive} */

@@ -100,13 +100,16 @@ export class Conduit<T> implements Named {
     else this.feeder?.resume();
   }
 
+  /** Takes for a caller that can run users' code at once. */
+  takeNow(): T {
+    const value = this.take();
+    this.afterTake();
+    return value;
+  }
+
   /** What a reader gets without waiting, if anything. It throws a failed channel's error. */
   poll(): IteratorResult<T, undefined> | undefined {
-    if (this.hasValue) {
-      const value = this.take();
-      this.afterTake();
-      return { done: false, value };
-    }
+    if (this.hasValue) return { done: false, value: this.takeNow() };
     if (this.ending?.failed) throw this.ending.error;
     return this.ending && { done: true, value: undefined };
   }

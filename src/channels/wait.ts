@@ -50,7 +50,7 @@ export abstract class Wait<R> {
       this.#reject = reject;
     });
     this.#endWait = endWait;
-    this.#leaveSignal = signal && onAbort(signal, () => this.refuse(signal.reason));
+    if (signal) this.#leaveSignal = onAbort(signal, () => this.refuse(signal.reason));
     return promise;
   }
 
@@ -86,21 +86,13 @@ export class SendWait<T> extends Wait<void> implements Giver<T> {
 export class ReceiveWait<T> extends Wait<IteratorResult<T, undefined>> implements Taker<T> {
   readonly entry = new Entry<Taker<T>>(this);
 
-  /** Receives, and joins the queue only if it must. */
-  static receive<T>(
-    conduit: Conduit<T>,
-    signal: AbortSignal | undefined,
-    waiter: { wait(): ReceiveWait<T> } | undefined,
-  ): Promise<IteratorResult<T, undefined>> {
-    try {
-      const result = conduit.poll();
-      if (result) return Promise.resolve(result);
-    } catch (error) {
-      return Promise.reject(error);
-    }
-    const wait = waiter?.wait() ?? new ReceiveWait<T>();
-    conduit.readers.push(wait.entry);
-    return wait.block(traceWait('receive', conduit), signal);
+  /** Only for a channel that has no value. */
+  on(conduit: Conduit<T>, signal: AbortSignal | undefined): Promise<IteratorResult<T, undefined>> {
+    const { ending } = conduit;
+    if (ending)
+      return ending.failed ? Promise.reject(ending.error) : Promise.resolve({ done: true, value: undefined });
+    conduit.readers.push(this.entry);
+    return this.block(traceWait('receive', conduit), signal);
   }
 
   give(value: T): void {
