@@ -1,0 +1,20 @@
+import type { Database } from 'better-sqlite3';
+import { drain, fromPull, mergeBounded } from 'rx-sluice';
+
+type FetchPrice = (id: number, signal: AbortSignal) => Promise<{ id: number; cents: number }>;
+
+export async function importPrices(
+  db: Database,
+  ids: Iterable<number>,
+  fetchPrice: FetchPrice,
+): Promise<void> {
+  const insert = db.prepare('INSERT INTO prices (id, cents) VALUES (@id, @cents)');
+  const rows = fromPull(ids).pipe(mergeBounded(10, (id, { signal }) => fetchPrice(id, signal)));
+  db.exec('BEGIN');
+  try {
+    await drain(rows, (row) => insert.run(row));
+    db.exec('COMMIT');
+  } finally {
+    if (db.inTransaction) db.exec('ROLLBACK');
+  }
+}
