@@ -9,6 +9,8 @@ const FIRST_SIZE = 3;
 const TOLERANCE = 1.4;
 /** A ratio of latencies below this is no difference at all. */
 const SLIGHT = 1.2;
+/** A probe with this share of the throughput under load may have queued too, and a lower one follows. */
+const SATURATED = 0.75;
 /** If the capacity seems to have grown this much, it may be the unloaded latency that has fallen. */
 const MOVED = 1.6;
 /** The share of the estimated capacity that a probe runs at, and the share if tasks were queueing. */
@@ -17,6 +19,8 @@ const DEEP = 0.5;
 /** Rounds between probes. The gap grows while the probes agree. */
 const SHORTEST_GAP = 4;
 const LONGEST_GAP = 64;
+/** Each round of a gap must be earned by this many probed tasks, for each unit of their noise. */
+const TASKS_PER_GAP = 4;
 /** How many probes' worth of the past is kept while a new one agrees with it. */
 const HISTORY = 4;
 /** A round's tasks: enough for a standard error of a tenth, but not so many that it lasts long. */
@@ -27,7 +31,7 @@ const LARGEST_QUOTA_PER_SLOT = 12;
 const FAILURE_QUOTA = 64;
 
 /** What was seen under load: the durations, how many ran at once on average, and the most. */
-type Load = Pick<Round, 'sample' | 'level' | 'peak' | 'failures'>;
+type Load = Pick<Round, 'sample' | 'level' | 'peak' | 'failures'> & { readonly slowed?: boolean };
 
 /**
  * The size that latency allows.
@@ -40,7 +44,7 @@ type Load = Pick<Round, 'sample' | 'level' | 'peak' | 'failures'>;
 export class Tuner {
   /** Fractional, so that a size of 1 can grow by a factor. */
   #target: number;
-  #phase: Ramp | Round = new Ramp();
+  #phase: Ramp | Round = new Ramp(new Sample());
   #unloaded = new Sample();
   /** Set during a probe: the load before it, to be judged again by what the probe finds. */
   #interrupted: Load | undefined;
@@ -88,8 +92,9 @@ export class Tuner {
     const peak = Math.min(ramp.peak, size);
     this.#unloaded = earlier;
     // The tasks that end now began when the size was lower.
-    const load = { sample: ramp.window, level: slowed ? peak * 0.7 : peak, peak, failures };
-    this.#probe(load, slowed ? Math.max(FIRST_SIZE, this.#capacity(load) * DEEP) : peak * SHALLOW);
+    const load = { sample: ramp.window, level: slowed ? peak * 0.7 : peak, peak, failures, slowed };
+    const capacity = (load.level * ramp.quickest) / ramp.window.mean;
+    this.#probe(load, slowed ? Math.max(FIRST_SIZE, capacity * DEEP) : peak * SHALLOW);
   }
 
   #afterRound(round: Round, size: number): void {
@@ -112,13 +117,23 @@ export class Tuner {
   }
 
   #afterProbe(probe: Round, load: Load): void {
-    // Only a load that queues can have hidden a queue in the probe too.
-    const trusted = this.#learn(probe) || this.#ratio(load) < SLIGHT;
-    this.#untilProbe = this.#gap = trusted ? Math.min(4 * this.#gap, LONGEST_GAP) : SHORTEST_GAP;
+    const agrees = this.#learn(probe);
+    const { count, noise } = this.#unloaded;
+    const earned = agrees ? Math.min(3 * this.#gap, count / noise / TASKS_PER_GAP, LONGEST_GAP) : 0;
+    this.#untilProbe = this.#gap = Math.max(SHORTEST_GAP, earned);
     this.#interrupted = undefined;
     this.#probedLevel = probe.level;
     this.#probedCapacity = this.#capacity(load);
-    this.#aim(load, load.level + 0.25, load.peak);
+    const ratio = this.#ratio(load);
+    const depth = probe.level / load.level;
+    const chance = this.#unloaded.margin(load.sample);
+    if (ratio > TOLERANCE * chance && ratio * depth > SATURATED && this.size > this.min) {
+      this.#probe(probe, probe.level * DEEP);
+    } else if (load.slowed && ratio < Math.max(TOLERANCE, chance)) {
+      // The ramp stopped by chance.
+      this.#target = this.#clamp(load.peak);
+      this.#phase = new Ramp(probe.sample);
+    } else this.#aim(load, load.level + 0.25, load.peak);
   }
 
   /** Takes in a round under a light load, and tells whether it agrees with the earlier ones. */
@@ -152,18 +167,17 @@ export class Tuner {
       const trust = 1 / (1 + (20 * load.sample.noise) / load.sample.count);
       return this.#begin(load.level * (TOLERANCE / ratio) ** trust);
     }
-    // Twice in a row with no queue, the capacity may be far off.
-    const growth = (this.#clearRounds > 1 ? 2 : TOLERANCE) / Math.max(1, ratio);
+    // After three rounds with no queue, the capacity may be far off.
+    const growth = (this.#clearRounds > 2 ? 2 : TOLERANCE) / Math.max(1, ratio);
     // On the way up a rough measurement will do, since the next round corrects it.
-    const hurry = this.#clearRounds > 0 && size >= this.size;
+    const hurry = this.#clearRounds > 1 && size >= this.size;
     this.#begin(Math.max(from, Math.min(from * growth, 2 * load.peak)), SMALLEST_QUOTA, hurry);
   }
 
   #probe(load: Load, level: number): void {
     this.#interrupted = load;
     const counts = this.background && load.failures > 1;
-    // Small sizes lean downwards, so that rounding does not lift the probe into the queue.
-    this.#begin(level - 0.25, counts ? FAILURE_QUOTA : SMALLEST_QUOTA);
+    this.#begin(level, counts ? FAILURE_QUOTA : SMALLEST_QUOTA);
   }
 
   #begin(target: number, quota = SMALLEST_QUOTA, hurry = false): void {
