@@ -1,28 +1,42 @@
-import type { ConnectionOptions, RedisOptions } from 'bullmq';
+import type { ConnectionOptions, RedisConnectionClient, RedisOptions } from 'bullmq';
 
 /** Whether it is a client, which stays its owner's, and not the options to make one. */
 export function isClient(connection: ConnectionOptions): boolean {
   return typeof (connection as RedisOptions).duplicate === 'function';
 }
 
-/** The options of a connection of our own, under those that the user gave. */
+/** The options that the user gave, or gave to their client. */
+export function optionsOf(connection: ConnectionOptions): RedisOptions {
+  return isClient(connection) ? (((connection as RedisOptions).options as RedisOptions) ?? {}) : connection;
+}
+
+const OWN = {
+  // BullMQ's workers and event readers need commands to wait out an outage.
+  maxRetriesPerRequest: null,
+  enableOfflineQueue: true,
+  // A connection is only ever cut when nothing more is wanted from it.
+  disconnectTimeout: 0,
+};
+
+/** What to give BullMQ for a connection that we will close. */
 export function ownConnection(connection: ConnectionOptions): ConnectionOptions {
   if (isClient(connection)) return connection;
-  return {
-    // BullMQ's default soon waits 20 s between tries, which would prolong every outage.
-    retryStrategy: (tries: number) => Math.min(tries * 100, 1000),
-    // A connection is only ever cut when nothing more is wanted from it.
-    disconnectTimeout: 0,
-    ...connection,
-    maxRetriesPerRequest: null,
-    enableOfflineQueue: true,
-  };
+  // BullMQ's default soon waits 20 s between tries, which would prolong every outage.
+  return { retryStrategy: (tries: number) => Math.min(tries * 100, 1000), ...connection, ...OWN };
+}
+
+/**
+ * BullMQ reads events on a copy of a client, and throws if the client has ioredis's default
+ * options, which do suit a `Queue`. So it is given a copy to copy, which itself never connects.
+ */
+export function eventsConnection(connection: ConnectionOptions): ConnectionOptions {
+  if (!isClient(connection) || !optionsOf(connection).maxRetriesPerRequest) return ownConnection(connection);
+  return (connection as RedisConnectionClient).duplicate({ ...OWN, lazyConnect: true }) as ConnectionOptions;
 }
 
 /** Such as `Redis at cache:6379`. It never includes credentials. */
 export function describeServer(connection: ConnectionOptions): string {
-  const given = connection as RedisOptions;
-  const { url, host, port } = ((isClient(connection) ? given.options : given) ?? {}) as RedisOptions;
+  const { url, host, port } = optionsOf(connection);
   if (!url) return host && port && !host.includes('@') ? `Redis at ${host}:${port}` : 'Redis';
   if (!URL.canParse(url)) return 'Redis';
   const parsed = new URL(url);

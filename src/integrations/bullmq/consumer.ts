@@ -143,7 +143,11 @@ export class Consumer {
     this.#recipient = recipient;
     this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
     const connection = ownConnection(options.connection);
-    const worker = new LeasingWorker(queueName, (job) => this.#take(job), { ...options, connection });
+    const worker = new LeasingWorker(queueName, (job) => this.#take(job), {
+      ...options,
+      connection,
+      autorun: false,
+    });
     this.#worker = worker;
     this.#lifeline = new Lifeline(where, worker, maxOutage, (error) => this.#lose(error));
     worker.on('completed', (job) => this.#recorded(job, 'completed'));
@@ -151,11 +155,12 @@ export class Consumer {
     worker.on('error', (error) => {
       if (!this.#stopped && !isRefusal(error)) recipient.warned(error);
     });
-    worker.onFinished = (job) => {
-      this.#leases.get(job)?.confirm(false);
-      this.#leases.delete(job);
-      if (this.#stopped && !this.#leases.size) this.#lifeline.hurry();
-    };
+    worker.onFinished = (job) => this.#finished(job);
+    // Not sooner: a worker that has not fully connected is cut off, and so must hold no job.
+    worker
+      .waitUntilReady()
+      .then(() => worker.run(), noop)
+      .catch((error) => this.#lose(error));
   }
 
   /** Takes no more jobs, gives these back, and closes once all the others are settled. */
@@ -201,7 +206,16 @@ export class Consumer {
     this.#lifeline.heard();
   }
 
+  #finished(job: Job): void {
+    this.#leases.get(job)?.confirm(false);
+    this.#leases.delete(job);
+    if (!this.#stopped) return;
+    this.#lifeline.heard();
+    if (!this.#leases.size) this.#lifeline.hurry();
+  }
+
   #lose(error: Error): void {
+    this.#lifeline.close();
     const matters = !this.#stopped || this.#leases.size > 0;
     this.#stopped = true;
     this.#worker.cut();

@@ -1,4 +1,4 @@
-import type { ConnectionOptions, RedisOptions, WorkerOptions } from 'bullmq';
+import type { ConnectionOptions, WorkerOptions } from 'bullmq';
 import { Observable } from 'rxjs';
 import { noop, onAbort } from '../../core/abort.js';
 import { badArgument, checkCount, checkOptional, checkSignal, checkType } from '../../core/check.js';
@@ -7,13 +7,13 @@ import { label } from '../../core/errors.js';
 import { checkHoldOptions, type DiscardReason, type HoldOptions } from '../../core/options.js';
 import { COMPLETED, type Downstream, Part } from '../../core/part.js';
 import { Ring } from '../../core/ring.js';
-import { isClient } from './connection.js';
+import { isClient, optionsOf } from './connection.js';
 import { Consumer, type Delivery, type Recipient } from './consumer.js';
 import { badSecret, checkOutageOptions, type OutageOptions } from './options.js';
 
 /**
  * The options of {@link fromQueue}. Those taken from BullMQ's `WorkerOptions` go to its worker.
- * `onDiscard` gets the data of each job that was fetched but never emitted.
+ * `onDiscard` gets the data of each job that waited for demand and was never emitted.
  *
  * @public
  */
@@ -161,8 +161,11 @@ function toWorkerOptions<T>(where: string, options: FromQueueOptions<T>): Worker
   if (typeof connection !== 'object' || !connection) {
     throw badSecret(where, 'connection', 'an object such as { url }, or a client', connection);
   }
-  const retries: unknown = isClient(connection) && (connection as RedisOptions).options?.maxRetriesPerRequest;
-  if (retries) throw badArgument(where, "the client's maxRetriesPerRequest", 'null', retries, true);
+  if (isClient(connection)) {
+    const { maxRetriesPerRequest: retries, enableOfflineQueue: waits } = optionsOf(connection);
+    if (retries) throw badArgument(where, "the client's maxRetriesPerRequest", 'null', retries, true);
+    if (waits === false) throw badArgument(where, "the client's enableOfflineQueue", 'true', waits, true);
+  }
   checkCount(where, 'prefetch', prefetch, 1);
   checkOptional(where, 'prefix', options.prefix, 'string');
   const least = { lockDuration: 1, stalledInterval: 1, maxStalledCount: 0, maxStartedAttempts: 0 };

@@ -52,7 +52,10 @@ export class Lifeline {
     if (client.getMaxListeners()) client.setMaxListeners(client.getMaxListeners() + 1);
     client.on('error', this.#onError);
     client.waitUntilReady().then(
-      () => (this.connected = true),
+      () => {
+        this.connected = true;
+        this.heard();
+      },
       (error) => this.#lose(`cannot be used: ${describeError(error)}.`),
     );
     this.#awaitBeat();
@@ -88,7 +91,7 @@ export class Lifeline {
     this.#lastError = undefined;
   }
 
-  /** Only cleanup is left, which is not worth a long wait, or any if nothing was ever sent. */
+  /** Only cleanup is left. It is given up when it makes no progress, or if nothing was ever sent. */
   hurry(): void {
     this.#hurried = true;
     if (!this.connected) this.#lose('had not answered yet.');
@@ -129,7 +132,8 @@ export class Lifeline {
     this.#silence += this.#beat;
     this.#awaitBeat();
     for (const send of this.#retries.splice(0)) send();
-    if (this.#pinging) return;
+    // An answer on this connection must not excuse another that never opens, or never closes.
+    if (this.#pinging || !this.connected || this.#hurried) return;
     this.#pinging = true;
     void client.backend
       .hasQueueMetaField('paused')

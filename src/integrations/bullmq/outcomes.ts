@@ -1,7 +1,7 @@
 import { type Queue, QueueEvents } from 'bullmq';
 import { noop } from '../../core/abort.js';
 import { now, startTimer } from '../../core/clock.js';
-import { ownConnection } from './connection.js';
+import { eventsConnection } from './connection.js';
 import type { Lifeline } from './lifeline.js';
 
 export type Outcome =
@@ -45,9 +45,8 @@ export class Outcomes {
     const { connection, prefix } = queue.opts;
     this.#queue = queue;
     this.#lifeline = lifeline;
-    // BullMQ reads events on a copy of a client, and demands that the copy never gives up.
     this.#events = new QueueEvents(queue.name, {
-      connection: ownConnection(connection),
+      connection: eventsConnection(connection),
       prefix,
       skipVersionCheck: true,
     })
@@ -83,10 +82,8 @@ export class Outcomes {
     this.#closed = true;
     this.#cancelPause();
     this.#watches.clear();
-    // Closing the backend first keeps `close` from waiting for a connection that may never come.
-    const events = this.#events;
-    const cut = events.backend.close(true);
-    events.closing = cut.catch(noop);
+    // The reader's own `close` waits for a connection that may never come.
+    this.#events.closing = this.#events.backend.close(true).catch(noop);
   }
 
   #settle(id: string, outcome: Outcome): void {

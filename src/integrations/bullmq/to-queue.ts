@@ -161,8 +161,8 @@ class QueueWriter<T> extends Stage<T, never> {
  * not when they have run. The queue is left open.
  *
  * - Order: kept.
- * - Holds: from a paced source, one value while the queue is full, and otherwise at most 500 that
- *   are being written and 500 that are next.
+ * - Holds: from a paced source, one value more than the queue last had room for, and never more
+ *   than 1,000.
  * - On error: adds the values before it, then rejects. A value that JSON cannot carry is an error.
  *   If Redis refuses a command or is silent for `maxOutage`, it rejects at once.
  * - On cancel: a write under way is awaited. Every value that Redis has not confirmed goes to
