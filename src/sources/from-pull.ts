@@ -77,6 +77,8 @@ export function fromPull<T>(
 
   return new Observable<T>((subscriber) => {
     if (isFactory && until?.aborted) return subscriber.complete();
+    // Made first, to find the sink below even if the function itself ends the subscription.
+    const reader = new Reader<T>('fromPull', subscriber, options);
     const cancellation = new LazySignal();
     const made = (isFactory ? input(cancellation.signal) : input) as ObservableInput<T>;
     const kind = kindOf(made);
@@ -84,13 +86,14 @@ export function fromPull<T>(
 
     if (kind === 'observable') {
       const finished = new Observable<void>((notifier) => onAbort(until, () => notifier.next()));
-      const abort = (): void => LazySignal.abort(cancellation);
+      let abortable = isFactory;
+      const ended = (): void => void (abortable = false);
+      subscriber.add(() => abortable && LazySignal.abort(cancellation));
       from(made)
-        .pipe(tap(isFactory ? { unsubscribe: abort } : undefined), takeUntil(finished))
+        .pipe(tap({ complete: ended, error: ended }), takeUntil(finished))
         .subscribe(subscriber);
       return;
     }
-    const reader = new Reader<T>('fromPull', subscriber, options);
     reader.begin();
     subscriber.add(onAbort(until, () => reader.stop()));
     reader.read(made, kind, cancellation, isFactory);

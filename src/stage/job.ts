@@ -55,6 +55,8 @@ export class Job<T> implements Observer<unknown> {
   emitted = false;
   /** Whether the value has gone to `onDiscard`, though results may still be due. */
   reported = false;
+  /** Whether it failed or was aborted. Its task may then still call back, so it is never reused. */
+  cutShort = false;
   /** Results that wait to be delivered. */
   resultCount = 0;
   lane: Lane<T> | undefined;
@@ -73,7 +75,7 @@ export class Job<T> implements Observer<unknown> {
   #inlet: Inlet<unknown> | undefined;
   /** Set on an abort: tells the scope that the task's call, or its promise, has settled. */
   #onSettled: (() => void) | undefined;
-  /** The stage's scope, or a child of it if a permit must wait for this task's cleanups. */
+  /** The stage's scope, or a child of it that counts this task's cleanups. */
   #scope: Scope;
 
   constructor(readonly owner: JobOwner<T>) {
@@ -91,17 +93,17 @@ export class Job<T> implements Observer<unknown> {
     return result;
   }
 
+  /** Runs a task in a scope of its own, so that it is known when the task has really settled. */
   run(task: Task<T, unknown>, context: Context): void {
-    if (!this.permit) return this.call(task, context);
     const scope = (this.#scope = new Scope(this.owner.scope));
     // If the task ends during the call, its cleanup may not be known until the call returns.
     scope.pending++;
-    this.permit.start();
+    this.permit?.start();
     this.call(task, context);
     scope.release();
   }
 
-  /** Runs a task that needs no permit. */
+  /** Runs a task whose settling nothing but the sink will wait for. */
   call(task: Task<T, unknown>, context: Context): void {
     this.#context = context;
     try {
@@ -125,11 +127,22 @@ export class Job<T> implements Observer<unknown> {
     inlet?.close();
   }
 
-  /** Gives the permit back once the task has really settled, its cleanups included. */
-  releasePermit(outcome: Outcome, error?: unknown): void {
+  /** Gives the permit back, and calls `then`, once the task and its cleanups have settled. */
+  release(outcome: Outcome, error?: unknown, then?: () => void): void {
     const { permit } = this;
     this.permit = undefined;
-    if (permit) this.#scope.whenIdle(() => permit.release(outcome, error));
+    if (!permit && !then) return;
+    const settled = (): void => {
+      permit?.release(outcome, error);
+      then?.();
+    };
+    if (this.#scope === this.owner.scope) settled();
+    else this.#scope.whenIdle(settled);
+  }
+
+  /** Whether the task has begun and has not ended by itself. */
+  get atWork(): boolean {
+    return !!this.#context;
   }
 
   next(result: unknown): void {

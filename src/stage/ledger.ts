@@ -95,8 +95,7 @@ export class Ledger<T> {
     job.state = State.Ended;
     job.entry.leave();
     job.value = job.note = undefined as T;
-    // A discarded job's task may still call back, so that job is never used again.
-    if (--this.held < MOST_SPARE_JOBS && this.reuse === true && job.reported === false) {
+    if (--this.held < MOST_SPARE_JOBS && this.reuse === true && job.cutShort === false) {
       job.nextSpare = this.#spare;
       this.#spare = job;
     }

@@ -91,7 +91,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
 
   jobCompleted(job: Job<T>, results?: ArrayLike<unknown>): void {
     for (let i = 0; results && i < results.length; i++) if (!this.#accept(job, results[i])) return;
-    job.releasePermit('done');
+    job.release('done');
     this.#leaveState(job, 'done');
     this.endJob(job);
     this.pump();
@@ -101,7 +101,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     const { retry } = this.plan;
     const { lane, value, attempt } = job;
     let delay: number | undefined;
-    job.releasePermit('failed', error);
+    job.release('failed', error);
     try {
       delay = job.emitted ? undefined : retry?.(error, { value, attempt });
       if (delay !== undefined) checkAmount(label(this), 'the result of retry', delay);
@@ -182,10 +182,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     const { ledger } = this;
     if (this.plan.settle) {
       ledger.addResult(job, { ok: false, input: job.value, error });
-      this.#leaveState(job, 'failed');
-      this.endJob(job);
-      job.abort();
-      job.releasePermit('aborted');
+      this.#cutShort(job, 'failed')();
     } else if (this.failFast || isAbort(error)) {
       this.#failed = job;
       this.fail(error);
@@ -256,7 +253,9 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     job.attempt++;
     this.running++;
     if (this.probe) job.startedAt = this.probe.taskStarted();
-    job.run(this.task, this.contextFor(job));
+    // Without lanes or a frontier there is no permit, and no task starts after one is aborted.
+    if (this.lanes || this.inspect) job.run(this.task, this.contextFor(job));
+    else job.call(this.task, this.contextFor(job));
     return true;
   }
 
@@ -303,6 +302,25 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
       );
   }
 
+  /** Ends a job in the books, and returns the function that tells its task. */
+  #cutShort(job: Job<T>, outcome: Outcome): () => void {
+    const { atWork, lane } = job;
+    job.cutShort = true;
+    if (atWork) this.probe?.taskEnded(job.startedAt, outcome);
+    else this.#leaveState(job, outcome);
+    this.endJob(job);
+    // A task that is told to stop keeps its slot until it has stopped.
+    const freeSlot = (): void => {
+      this.running--;
+      if (lane) this.lanes?.count(lane, 0, -1, 0);
+      this.pump();
+    };
+    return () => {
+      job.abort();
+      job.release('aborted', undefined, atWork ? freeSlot : undefined);
+    };
+  }
+
   #rest(job: Job<T>, lane: Lane<T>, delay: number): void {
     this.#leaveState(job, 'failed', 1);
     job.state = State.Resting;
@@ -335,7 +353,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
    */
   #cancel(jobs: readonly Job<T>[], reason: DiscardReason, dropResults: boolean): void {
     const lost: T[] = [];
-    const stopped: Job<T>[] = [];
+    const aborts: (() => void)[] = [];
     const keepsResults = this.closed ? undefined : this.#failed;
     for (const job of jobs) {
       const drops = dropResults && job !== keepsResults;
@@ -343,11 +361,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
       if (!live && !drops) continue;
       if (!job.reported) lost.push(job.value);
       job.reported = true;
-      if (live) {
-        stopped.push(job);
-        this.#leaveState(job, job === this.#failed ? 'failed' : 'aborted');
-        this.endJob(job);
-      }
+      if (live) aborts.push(this.#cutShort(job, job === this.#failed ? 'failed' : 'aborted'));
       if (drops) this.ledger.dropResults(job);
     }
     const unadmitted = this.takeUnadmitted(reason);
@@ -356,10 +370,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     const wasPumping = this.pumping;
     this.pumping = true;
     this.disconnect();
-    for (const job of stopped) {
-      job.abort();
-      job.releasePermit('aborted');
-    }
+    for (const abort of aborts) abort();
     this.discard(lost, reason);
     this.discard(unadmitted, reason);
     this.pumping = wasPumping;

@@ -216,6 +216,17 @@ describe('fromPull', () => {
       expect((await signalOf(make)).aborted).toBe(true);
     });
 
+    it.each([
+      ['a promise', () => sleep(20), 20],
+      ['an Observable', () => NEVER, 0],
+    ])('aborts if a function that gives %s has itself ended the pipeline', async (_, make, at) => {
+      const controller = new AbortController();
+      let seen;
+      const source = fromPull((signal) => ((seen = signal), controller.abort(), make()));
+      expect((await settle(drain(source.pipe(take(9)), undefined, controller))).at).toBe(at);
+      expect(seen.aborted).toBe(true);
+    });
+
     it('reaches an Ix iterable', () => {
       let seen;
       fromPull(create((signal) => ((seen = signal), { next: never })))

@@ -225,6 +225,35 @@ describe('expandBounded', () => {
       expect([inner.reads, inner.closed]).toEqual([2, true]);
     });
 
+    it("never gives a failed value's result to the next value", async () => {
+      const children = (node) => (node === 'a' ? JSON.parse('{') : []);
+      const run = expand(of('a', 'b'), 1, {}, { children, settle: true }, { a: 1, b: 1 });
+      await advance(2);
+      expect(run.values).toMatchObject([{ ok: false }, { input: 'b', value: 'b' }]);
+    });
+
+    it.each([
+      [1, undefined],
+      [2, { key: () => 0, limit: 1 }],
+    ])(
+      'keeps the slot of a task that it has stopped until that has cleaned up, at a limit of %d',
+      async (limit, perKey) => {
+        const starts: number[] = [];
+        async function* task(seed) {
+          try {
+            yield (starts.push(time()), seed);
+          } finally {
+            await sleep(20);
+          }
+        }
+        of(1, 2)
+          .pipe(expandBounded(limit, task, { children: () => JSON.parse('{'), settle: true, perKey }))
+          .subscribe();
+        await advance(50);
+        expect(starts).toEqual([0, 20]);
+      },
+    );
+
     it.each([undefined, 3])('fails a seed whose distinctBy throws, at a maxDepth of %s', (maxDepth) => {
       const options = { maxDepth, distinctBy: (node) => (node === 'b' ? JSON.parse('{') : node) };
       expect(expand(of('b', 'c'), 1, {}, options)).toMatchObject({
