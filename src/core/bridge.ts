@@ -29,8 +29,8 @@ class Span implements Demand {
     return this.riders.size > 0 && !this.#closedDemand();
   }
 
-  wait(waiter: Waiter): void {
-    this.#waiters.wait(waiter);
+  wait(waiter: Waiter, first?: boolean): void {
+    this.#waiters.wait(waiter, first);
     this.#waiters.open = false;
     this.#closedDemand()?.wait(this.#waiter);
   }

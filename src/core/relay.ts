@@ -53,6 +53,9 @@ export class Relay<T> extends Stage<T, T> {
     while (queue.length && this.hasDemand() && (queue.length === 1 || this.pushed || this.hasBreath())) {
       this.emit(queue.shift());
     }
+    // A source that waits on the same demand must not be woken to add to the queue.
+    if (queue.length && this.demand === this.below && !this.below.open)
+      this.below.wait(this.demandWaiter, true);
     if (this.ending && !queue.length) this.end(this.ending);
   }
 

@@ -18,6 +18,7 @@ export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K> {
   /**
    * The greatest depth to visit, where seeds are at 0. Ready seeds then go first, and the values
    * visited are those of a sequential breadth-first search, whatever the tasks' timing.
+   * Without it, a value's `depth` is that of the first way found to it, which may not be the shortest.
    */
   readonly maxDepth?: number | undefined;
   /** How many children may wait before a `BufferOverflowError`. The default is 5,000,000. */

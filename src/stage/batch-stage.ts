@@ -61,7 +61,7 @@ export class BatchStage<T> extends Stage<T, T[]> {
       });
     }
     // Most values only join the open batch, which changes nothing that a step would act on.
-    if (this.#sealed.length || this.probe) this.pumpArrival();
+    if (this.#sealed.length || this.pumpAgain || this.probe) this.pumpArrival();
   }
 
   protected step(): void {
@@ -90,16 +90,24 @@ export class BatchStage<T> extends Stage<T, T[]> {
 
   /** Seals the open batch if the value would make it too heavy. Tells whether to take the value. */
   #makeRoomFor(value: T, weigh: (value: T) => number): boolean {
+    const wasPumping = this.pumping;
     let weight: number;
+    // The value has been taken, so the stream must not end before it is in a batch.
+    this.pumping = true;
     try {
       weight = weigh(value);
-      if (!(weight >= 0) || typeof weight !== 'number')
+      if (!(weight >= 0) || typeof weight !== 'number') {
         checkAmount(label(this), 'the result of weigh', weight, true);
+      }
     } catch (error) {
       this.discard([value], 'failed');
-      this.inlet.error(error);
+      this.pumping = wasPumping;
+      this.disconnect();
+      this.ending = undefined;
+      this.error(error);
       return false;
     }
+    this.pumping = wasPumping;
     if (this.closed) {
       this.discard([value], 'aborted');
       return false;

@@ -156,8 +156,9 @@ export class ExpandStage<T, R> extends TaskStage<T> {
       this.reject(this.ledger.admit(seed), error);
       return undefined;
     }
-    if (!visit || !this.#refusing) return visit && this.#admitVisit(visit);
-    this.discard([seed], this.#refusing);
+    if (!this.#refusing) return visit && this.#admitVisit(visit);
+    // `distinctBy` has closed the intake, so what it was placing has missed the discarding.
+    this.discard([...(visit ? [seed] : []), ...this.frontier.takeAll()], this.#refusing);
     return undefined;
   }
 

@@ -92,6 +92,15 @@ describe('bufferDrain', () => {
     expect(onDiscard.calls).toEqual([[bad, 'failed']]);
   });
 
+  it('keeps the value if the source ends inside weigh', async () => {
+    const source = new Subject();
+    const batches = collect(
+      source.pipe(bufferDrain(5, { maxWeight: 9, weigh: () => (source.complete(), 1) })),
+    );
+    source.next('a');
+    expect(await batches).toEqual([['a']]);
+  });
+
   it('loses no value if weigh unsubscribes', () => {
     const source = new Subject();
     const onDiscard = discards();

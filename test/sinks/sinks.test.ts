@@ -1,6 +1,6 @@
 import { AsyncIterableX, toArray } from 'ix/asynciterable';
 import { map as ixMap, take as ixTake } from 'ix/asynciterable/operators';
-import { concat, NEVER, Observable, of, range, Subject, take, throwError } from 'rxjs';
+import { concat, mergeMap, NEVER, Observable, of, range, Subject, take, throwError } from 'rxjs';
 import {
   abortOn,
   collect,
@@ -52,6 +52,15 @@ describe('drain', () => {
     const seen: number[] = [];
     const run = await settle(drain(thenFail(1, 2), async (n) => seen.push(await sleep(10_000, n))));
     expect([seen, run.error, run.at]).toEqual([[1, 2], 'broken', 20_000]);
+  });
+
+  it('holds one synchronous burst at most, by emptying its queue before the source is woken', async () => {
+    const source = counter(50);
+    let done = 0;
+    let most = 0;
+    const bursts = fromPull(source).pipe(mergeMap(() => range(10)));
+    await drain(bursts, async () => (most = Math.max(most, source.reads * 10 - done++)));
+    expect([most, done]).toEqual([10, 500]);
   });
 
   it('names itself when that queue overflows', async () => {

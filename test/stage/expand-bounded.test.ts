@@ -266,6 +266,15 @@ describe('expandBounded', () => {
       ]);
     });
 
+    it('starts nothing that a late seed brings nearer once distinctBy has unsubscribed', () => {
+      const seeds = new Subject();
+      const distinctBy = (node) => (node === 'c' && run.unsubscribe(), node);
+      const run = expand(seeds, 9, { a: 'b', b: 'c' }, { maxDepth: 1, distinctBy });
+      seeds.next('a');
+      seeds.next('b');
+      expect(run).toMatchObject({ visits: ['a0', 'b1'], lost: [['c', 'aborted']] });
+    });
+
     it('starts no seed whose distinctBy has ended the stage', () => {
       const stop = new AbortController();
       const run = expand(of('a'), 1, {}, { until: stop.signal, distinctBy: () => stop.abort() });
