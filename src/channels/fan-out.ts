@@ -13,8 +13,8 @@ import { Junction, Track } from './junction.js';
  */
 export interface FanOutOptions<T> extends QueueOptions<T> {
   /**
-   * Routes by key, so that equal keys always meet the same branch. An integer goes to the branch of
-   * that index, modulo `n`; `false` and `true` count as 0 and 1; other keys are hashed.
+   * Routes by key, so that equal keys always meet the same branch. An integer `number` goes to the
+   * branch of that index, modulo `n`; `false` and `true` count as 0 and 1; other keys are hashed.
    */
   readonly by?: ((value: T) => string | number | bigint | boolean | null | undefined) | undefined;
 }
