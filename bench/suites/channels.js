@@ -144,7 +144,8 @@ export default async function () {
   for (const name of Object.keys(crowds)) {
     const costs = [];
     for (const waiters of sizes) {
-      const { ms } = await measure(suite, 'crowds', name, { params: { waiters }, warmups: 0, runs: 3 });
+      const runs = waiters < COUNT ? 3 : 1;
+      const { ms } = await measure(suite, 'crowds', name, { params: { waiters }, warmups: 0, runs });
       costs.push(Math.round((ms * 1e6) / Math.max(waiters, COUNT)));
     }
     rows.push([name, ...costs]);
