@@ -10,9 +10,9 @@ export abstract class ClockGate extends Gate {
   protected abstract get opensAt(): number | undefined;
 
   override review(): void {
-    // Between two readings of the clock the room may have come, and then nothing else would tell.
+    // The room may have come already, since the waiter's own reading of the clock or before a timer.
     const head = this.queue.first;
-    const wakeAt = head && (this.admits(head.weight) ? 0 : this.opensAt);
+    const wakeAt = head && (this.admits(head.weight) ? (this.#wakeAt ?? 0) : this.opensAt);
     if (wakeAt === this.#wakeAt) return;
     this.#cancelTimer?.();
     this.#wakeAt = wakeAt;

@@ -6,7 +6,7 @@ import { Claim, type ClaimOptions, resumeHere } from './claim.js';
 /**
  * The inside of every `Limit`. A subclass is only a policy: it counts, and says whether one more
  * may start. The queue, the taking of several gates at once and the waking are here and in
- * {@link Claim}. None of it runs users' code, so none of it can be re-entered.
+ * {@link Claim}. A dispatch runs no users' code, so it cannot be re-entered.
  */
 export abstract class Gate implements Named {
   /** The claims that this gate is holding up, first in, first out. */
@@ -88,9 +88,8 @@ export abstract class Gate implements Named {
     return () => this.#sizeWatchers.delete(watcher);
   }
 
-  /** A subclass calls it after `size` has grown. */
+  /** A subclass calls it after `size` has grown, and sees to it that a dispatch follows. */
   protected grew(): void {
     for (const watcher of this.#sizeWatchers) watcher.resume();
-    this.dispatch();
   }
 }

@@ -59,10 +59,10 @@ export class SemaphoreGate extends Gate {
   }
 
   resize(size: number): void {
-    const grows = size > this.size;
+    if (size > this.size) this.grew();
     this.size = size;
-    if (grows) return this.grew();
     for (const [{ weight }, refuse] of this.#heavy ?? []) if (weight > size) refuse(this.tooHeavy(weight));
+    this.dispatch();
   }
 
   tooHeavy(weight: number): Error {
