@@ -1,4 +1,4 @@
-// Compiled, never run: see types.test.ts.
+// Compiled, never run: see integration/channel-types.test.ts.
 import { type Observable, of } from 'rxjs';
 import { expectTypeOf } from 'vitest';
 import {

@@ -7,8 +7,8 @@ const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.u
 it('narrows what select gives by key, and refuses cases that do not fit', () => {
   const { config } = ts.readConfigFile(path('../../tsconfig.json'), ts.sys.readFile);
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, path('../..'));
-  const program = ts.createProgram([path('types.ts')], { ...options, types: [] });
-  const file = program.getSourceFile(path('types.ts'));
+  const program = ts.createProgram([path('../channels/types.ts')], { ...options, types: [] });
+  const file = program.getSourceFile(path('../channels/types.ts'));
   expect(file).toBeDefined();
   const faults = [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)];
   expect(ts.formatDiagnostics(faults, ts.createCompilerHost(options))).toBe('');
