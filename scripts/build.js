@@ -20,6 +20,7 @@ try {
 }
 // Plain CommonJS files go into both builds as they are.
 for (const file of await readdir('src', { recursive: true })) {
-  if (file.endsWith('.cjs')) for (const build of ['esm', 'cjs']) await copyFile(`src/${file}`, `dist/${build}/${file}`);
+  if (file.endsWith('.cjs'))
+    for (const build of ['esm', 'cjs']) await copyFile(`src/${file}`, `dist/${build}/${file}`);
 }
 await writeFile('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');

@@ -29,7 +29,8 @@ function prose(comment = '') {
     .trim();
 }
 
-const docOf = (node) => prose((ts.isVariableDeclaration(node) ? node.parent.parent : node).jsDoc?.at(-1).getText());
+const docOf = (node) =>
+  prose((ts.isVariableDeclaration(node) ? node.parent.parent : node).jsDoc?.at(-1).getText());
 
 const codeOf = (node) =>
   printer.printNode(ts.EmitHint.Unspecified, node, node.getSourceFile()).replace(/^export (declare )?/, '');
@@ -42,7 +43,9 @@ const isPublic = (member) =>
 const fence = (code) => `\`\`\`typescript\n${code}\n\`\`\``;
 
 function memberEntry(member) {
-  const signature = codeOf(member).replace(/^readonly |;$/g, '').replace(/\s+/g, ' ');
+  const signature = codeOf(member)
+    .replace(/^readonly |;$/g, '')
+    .replace(/\s+/g, ' ');
   const brief = member.questionToken ? signature.replace(/ \| undefined$/, '') : signature;
   const doc = docOf(member).replace(/\n(?=.)/g, '\n  ');
   return `- \`${brief}\`${doc && `\\\n  ${doc}`}`;
@@ -52,7 +55,11 @@ function section(name, declarations) {
   const [first] = declarations;
   const docs = [...new Set(declarations.map(docOf))].sort((a, b) => b.length - a.length);
   const body = first.members
-    ? [fence(codeOf(first).replace(/ \{\n[^]*/, '')), ...docs, first.members.filter(isPublic).map(memberEntry).join('\n')]
+    ? [
+        fence(codeOf(first).replace(/ \{\n[^]*/, '')),
+        ...docs,
+        first.members.filter(isPublic).map(memberEntry).join('\n'),
+      ]
     : [fence(declarations.map(codeOf).join('\n')), ...docs];
   return [`## ${name}`, ...body].filter(Boolean).join('\n\n');
 }
@@ -62,13 +69,16 @@ function render({ specifier, file }) {
   const items = checker
     .getExportsOfModule(checker.getSymbolAtLocation(source))
     .map((symbol) => {
-      const { declarations } = symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
+      const { declarations } =
+        symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
       const isType = ts.isInterfaceDeclaration(declarations[0]) || ts.isTypeAliasDeclaration(declarations[0]);
       return { name: symbol.name, declarations, isType };
     })
     .sort((a, b) => a.isType - b.isType || a.name.localeCompare(b.name, 'en'));
   const index = (title, isType) => {
-    const links = items.filter((item) => item.isType === isType).map(({ name }) => `[${name}](#${name.toLowerCase()})`);
+    const links = items
+      .filter((item) => item.isType === isType)
+      .map(({ name }) => `[${name}](#${name.toLowerCase()})`);
     return links.length ? `${title}: ${links.join(', ')}` : '';
   };
   const parts = [
