@@ -51,11 +51,15 @@ export class Lanes<T> {
   readonly #ready = new List<Lane<T>>();
   /** Idle lanes that are kept until their limits have cooled. */
   readonly #cooling = new List<Lane<T>>();
+  /** Whether a gate has another owner than one lane, so that forgetting the lane cannot lose it. */
+  readonly #shared = new WeakMap<Gate, boolean>();
 
   constructor(
     readonly plan: Plan<T>,
     readonly stage: Named & { pump(): void },
-  ) {}
+  ) {
+    for (const gate of plan.limits.gates) this.#shared.set(gate, true);
+  }
 
   /** Whether only a new value could use a free slot. */
   get starved(): boolean {
@@ -71,6 +75,7 @@ export class Lanes<T> {
     if (!lane || (perKey && lane.idle && this.#isCool(lane))) {
       const limit = typeof perKey?.limit === 'function' ? perKey.limit(key) : (perKey?.limit ?? Infinity);
       const { count, gates } = toLimitSet(label(this.stage), 'the result of perKey.limit', limit);
+      for (const gate of gates) this.#shared.set(gate, this.#shared.has(gate));
       lane?.entry.leave();
       lane = new Lane(key, count, gates.length ? [...new Set([...gates, ...limits.gates])] : limits.gates);
     }
@@ -87,6 +92,10 @@ export class Lanes<T> {
   /** Puts a job that has rested back in its lane. */
   retry(job: Job<T>, lane: Lane<T>): void {
     (lane.retries ??= new Ring()).push(job);
+    // A key has waited for all of its retries, so they can start in the order of their values.
+    if (this.plan.perKey && lane.resting === 1) {
+      for (const each of lane.retries.takeAll().sort((a, b) => a.index - b.index)) lane.retries.push(each);
+    }
     this.count(lane, 1, 0, -1);
   }
 
@@ -164,7 +173,7 @@ export class Lanes<T> {
   }
 
   #isCool(lane: Lane<T>): boolean {
-    return lane.gates.every((gate) => gate.cool || this.plan.limits.gates.includes(gate));
+    return lane.gates.every((gate) => gate.cool || this.#shared.get(gate));
   }
 
   /** Arrivals pay for the forgetting, so it needs no timer. A warm lane cannot hold up the rest. */

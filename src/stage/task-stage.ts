@@ -10,6 +10,7 @@ import type { Outcome } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Stage } from '../core/stage.js';
 import { sizeOf } from '../limits/limit-set.js';
+import { isJammed } from './jam.js';
 import { type Job, type JobOwner, State } from './job.js';
 import { type Lane, Lanes } from './lanes.js';
 import { Ledger } from './ledger.js';
@@ -37,6 +38,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   protected emitting = false;
   /** Streaming tasks run on unpaced, because the earliest job cannot start until they have ended. */
   #jammed = false;
+  /** Whether a task has streamed a result that had to wait. Until then there can be no jam. */
+  #streams = false;
   /** The job whose error ends the stage. */
   #failed: Job<T> | undefined;
 
@@ -73,6 +76,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   jobEmitted(job: Job<T>, result: unknown): void {
     const { valve } = job;
     if (!this.#accept(job, result)) return;
+    this.#streams = true;
     // A synchronous task emits from inside the step that started it, and may never return.
     if (this.pumping) this.#deliver();
     this.pump();
@@ -119,7 +123,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     }
     do this.#deliver();
     while (!this.closed && this.#advance());
-    if (this.lanes) this.#checkJam();
+    if (this.#streams) this.#checkJam();
     // Last, because a woken task may emit for as long as demand is open.
     if (this.#toReopen.length) {
       this.pumpAgain = true;
@@ -215,18 +219,12 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     return earliest?.state !== State.Running && this.running + 1 >= this.slots ? earliest : undefined;
   }
 
-  /**
-   * A kept slot is no help if the limit has shrunk below the running tasks, or if it is a wave
-   * that waits for them all. Queueing their results is then the only way on within the limit.
-   */
+  /** In a jam, queueing the later tasks' results is the only way on that keeps the limit. */
   #checkJam(): void {
-    const { earliest, jobs } = this.ledger;
-    const jammed =
-      earliest?.state === State.Waiting &&
-      (this.running >= this.slots ||
-        !!earliest.lane?.gates.some((gate) => gate.kind === 'Waves' && !gate.admits(1)));
-    if (jammed && !this.#jammed)
-      for (const { valve } of jobs.toArray()) if (valve) this.#toReopen.push(valve);
+    const jammed = isJammed(this);
+    if (jammed && !this.#jammed) {
+      for (const { valve } of this.ledger.jobs.toArray()) if (valve) this.#toReopen.push(valve);
+    }
     this.#jammed = jammed;
   }
 
