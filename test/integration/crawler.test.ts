@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
-import { answer, crawler, eventually, heldSite, launch, page, serve } from '../crawler/helpers.js';
+import { answer, crawler, eventually, heldSite, launch, page, redirect, serve } from '../crawler/helpers.js';
 
 const npmStart = (args) => launch('npm', ['start', '--silent', '--', ...args]);
 
@@ -21,6 +21,27 @@ async function stalled(hits) {
 }
 
 describe('the crawler', () => {
+  it('prints one JSON line a page on stdout, and the summary on stderr', async () => {
+    const other = await serve({});
+    const { origin } = await serve({
+      '/': page('/gone', '/large'),
+      '/large': page('x'.repeat(100)),
+      '/out': redirect(other.origin),
+    });
+    const run = crawler([origin, `${origin}/out`, '--max-bytes', '100']);
+    expect(await run.exit).toBe(0);
+    expect(run.lines().sort((a, b) => a.url.localeCompare(b.url))).toEqual([
+      { url: `${origin}/`, depth: 0, status: 200 },
+      { url: `${origin}/gone`, depth: 1, status: 404 },
+      { url: `${origin}/large`, depth: 1, error: 'larger than 100 bytes' },
+      { url: `${origin}/out`, depth: 0, status: 302, location: `${other.origin}/` },
+    ]);
+    expect(run.stderr).toMatch(
+      /Crawled 4 pages in [\d.]+ s: 1 ok, 1 redirected, 1 with an error status, 1 failed\.\n/,
+    );
+    expect(run.stderr).toContain(`To crawl that, start from ${other.origin}/\n`);
+  });
+
   it('crawls the generated site under npm start, with progress and a summary', async () => {
     const run = npmStart([]);
     expect(await run.exit).toBe(0);
