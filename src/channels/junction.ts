@@ -142,15 +142,14 @@ export class Junction<T> extends Stage<T, never> {
 
   /** A value that has nowhere to go is discarded here. */
   #tracksFor(value: T): Iterable<Track<T>> {
-    if (!this.route) return this.tracks;
+    const { route } = this;
+    if (!route) return this.tracks;
     try {
-      const track = this.route(value);
+      const track = this.withoutSteps(() => route(value));
       if (track.branches && !this.closed) return [track];
       this.discard([value], 'aborted');
     } catch (error) {
-      this.disconnect();
-      this.discard([value], 'failed');
-      this.error(error);
+      this.failOn(value, error);
     }
     return [];
   }

@@ -29,8 +29,8 @@ class Span implements Demand {
     return this.riders.size > 0 && !this.#closedDemand();
   }
 
-  wait(waiter: Waiter, first?: boolean): void {
-    this.#waiters.wait(waiter, first);
+  wait(waiter: Waiter): void {
+    this.#waiters.wait(waiter);
     this.#waiters.open = false;
     this.#closedDemand()?.wait(this.#waiter);
   }

@@ -6,11 +6,8 @@ export type Waiter = Entry<() => void>;
 /** A consumer's open or closed state, as its producers see it. */
 export interface Demand {
   readonly open: boolean;
-  /**
-   * Only for a closed demand. A woken producer checks `open` again, and `waiter.leave()` cancels.
-   * `first` puts it ahead of the others.
-   */
-  wait(waiter: Waiter, first?: boolean): void;
+  /** Only for a closed demand. A woken producer checks `open` again; `waiter.leave()` cancels. */
+  wait(waiter: Waiter): void;
 }
 
 /** A demand as its owner sees it. */
@@ -20,10 +17,8 @@ export class Valve implements Demand {
 
   constructor(public open: boolean) {}
 
-  wait(waiter: Waiter, first = false): void {
-    const { end } = this.waiters;
-    if (first === true) waiter.leave();
-    if (!waiter.listed) waiter.insertBefore(first === true ? end.next : end);
+  wait(waiter: Waiter): void {
+    this.waiters.push(waiter);
   }
 
   /**

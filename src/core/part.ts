@@ -91,6 +91,20 @@ export abstract class Part<T, R> implements Watched {
     this.probe?.changed();
   }
 
+  /**
+   * Runs users' code while a value is in no queue, or the books are half done, so that no step can
+   * end the stream or start anything meanwhile. The caller pumps afterwards.
+   */
+  protected withoutSteps<V>(action: () => V): V {
+    const wasPumping = this.pumping;
+    this.pumping = true;
+    try {
+      return action();
+    } finally {
+      this.pumping = wasPumping;
+    }
+  }
+
   /** Whether the demand below is open. If not, the pump runs again when it opens. */
   protected hasDemand(): boolean {
     if (this.below.open) return true;

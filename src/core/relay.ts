@@ -17,8 +17,10 @@ export class Relay<T> extends Stage<T, T> {
     subscriber: Downstream<T>,
     options: QueueOptions<T>,
     readonly capacity = 0,
+    transparent = false,
   ) {
-    super(kind, subscriber, options, capacity === 0);
+    super(kind, subscriber, options, transparent);
+    this.valve.open = this.wantsInput();
   }
 
   get queued(): number {
@@ -35,7 +37,7 @@ export class Relay<T> extends Stage<T, T> {
       this.pumping = true;
       this.output.next(value);
       this.pumping = false;
-      if (this.pumpAgain === true) this.pump();
+      if (this.pumpAgain === true || (this.below.open as boolean) === false) this.pump();
       return;
     }
     this.queue.push(value);
@@ -53,14 +55,11 @@ export class Relay<T> extends Stage<T, T> {
     while (queue.length && this.hasDemand() && (queue.length === 1 || this.pushed || this.hasBreath())) {
       this.emit(queue.shift());
     }
-    // A source that waits on the same demand must not be woken to add to the queue.
-    if (queue.length && this.demand === this.below && !this.below.open)
-      this.below.wait(this.demandWaiter, true);
     if (this.ending && !queue.length) this.end(this.ending);
   }
 
   protected wantsInput(): boolean {
-    return this.queue.length < this.capacity;
+    return this.capacity ? this.queue.length < this.capacity : !this.queue.length && this.hasDemand();
   }
 
   protected release(reason: DiscardReason): void {

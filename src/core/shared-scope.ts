@@ -7,6 +7,8 @@ export class SharedScope extends Scope {
   readonly #below = new Map<Scope, number>();
   /** Parts that began before any branch had a monitor. */
   readonly #unwatched = new Set<Watched>();
+  /** Those still pending, which a branch that joins later must wait for too. */
+  readonly #cleanups = new Set<unknown>();
   #target: Watcher | undefined;
   #closed = false;
 
@@ -20,6 +22,7 @@ export class SharedScope extends Scope {
    * source does so before it is removed, so that its sink waits for the source's cleanup.
    */
   join(scope: Scope): () => void {
+    for (const cleanup of this.#cleanups) scope.track(cleanup);
     this.#below.set(scope, (this.#below.get(scope) ?? 0) + 1);
     if (scope.breath.enabled && !this.breath.enabled) this.breath.enable();
     if (scope.watcher && !this.#target) {
@@ -54,6 +57,9 @@ export class SharedScope extends Scope {
   }
 
   override track(cleanup: unknown): void {
+    const forget = (): unknown => this.#cleanups.delete(cleanup);
+    this.#cleanups.add(cleanup);
+    Promise.resolve(cleanup).then(forget, forget);
     super.track(cleanup);
     for (const scope of this.#below.keys()) scope.track(cleanup);
   }

@@ -62,10 +62,22 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
     return unasked && !this.closed;
   }
 
+  /** A callback has failed on `value`. Its error queues behind the data, as a source's would. */
+  protected failOn(value: T, error: unknown): void {
+    this.withoutSteps(() => {
+      this.disconnect();
+      this.discard([value], 'failed');
+    });
+    this.ending = undefined;
+    this.error(error);
+  }
+
   /** Fails at once because there is no room for `value`, which is no longer held. */
   protected refuse(value: T, error: Error): void {
-    this.disconnect();
-    this.discard([value], 'overflow');
+    this.withoutSteps(() => {
+      this.disconnect();
+      this.discard([value], 'overflow');
+    });
     this.fail(error);
   }
 

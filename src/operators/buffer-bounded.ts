@@ -23,7 +23,8 @@ class BoundedBuffer<T> extends Relay<T> {
   readonly #policy: BufferBoundedOptions<T>['overflow'];
 
   constructor(subscriber: Downstream<T>, capacity: number, options: BufferBoundedOptions<T>) {
-    super('bufferBounded', subscriber, { ...options, maxQueued: capacity }, capacity);
+    // With no room for even one value, a paced source must see the demand below as it is.
+    super('bufferBounded', subscriber, { ...options, maxQueued: capacity }, capacity, capacity === 0);
     this.#policy = options.overflow;
   }
 

@@ -90,24 +90,16 @@ export class BatchStage<T> extends Stage<T, T[]> {
 
   /** Seals the open batch if the value would make it too heavy. Tells whether to take the value. */
   #makeRoomFor(value: T, weigh: (value: T) => number): boolean {
-    const wasPumping = this.pumping;
     let weight: number;
-    // The value has been taken, so the stream must not end before it is in a batch.
-    this.pumping = true;
     try {
-      weight = weigh(value);
+      weight = this.withoutSteps(() => weigh(value));
       if (!(weight >= 0) || typeof weight !== 'number') {
         checkAmount(label(this), 'the result of weigh', weight, true);
       }
     } catch (error) {
-      this.discard([value], 'failed');
-      this.pumping = wasPumping;
-      this.disconnect();
-      this.ending = undefined;
-      this.error(error);
+      this.failOn(value, error);
       return false;
     }
-    this.pumping = wasPumping;
     if (this.closed) {
       this.discard([value], 'aborted');
       return false;

@@ -81,7 +81,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     if (this.pumping) this.#deliver();
     this.pump();
     if (!valve || job.valve !== valve || !job.resultCount) return;
-    valve.open = this.#jammed;
+    valve.open = this.#jammed && this.ledger.earliest?.state === State.Waiting;
     if (job.resultCount - 1 > this.maxQueued) {
       const advice =
         'They are results of one task that cannot be paused: create its Observable with fromPull.';
@@ -364,13 +364,10 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     }
     const unadmitted = this.takeUnadmitted(reason);
 
-    // Until every task has been told, nothing may start or end the stream.
-    const wasPumping = this.pumping;
-    this.pumping = true;
-    this.disconnect();
-    for (const abort of aborts) abort();
-    this.discard(lost, reason);
-    this.discard(unadmitted, reason);
-    this.pumping = wasPumping;
+    this.withoutSteps(() => {
+      this.disconnect();
+      for (const abort of aborts) abort();
+      this.discard([...lost, ...unadmitted], reason);
+    });
   }
 }

@@ -5,6 +5,7 @@ import {
   abortOn,
   collect,
   drain,
+  fromPausable,
   fromPull,
   mergeBounded,
   toAsyncIterable,
@@ -61,6 +62,19 @@ describe('drain', () => {
     const bursts = fromPull(source).pipe(mergeMap(() => range(10)));
     await drain(bursts, async () => (most = Math.max(most, source.reads * 10 - done++)));
     expect([most, done]).toEqual([10, 500]);
+  });
+
+  it('holds one burst at most from a source that has a queue of its own', async () => {
+    let [sent, done, most] = [0, 0, 0];
+    const pushed = fromPausable((observer) => {
+      range(20).subscribe(observer);
+      return { pause() {}, resume() {}, stop() {} };
+    });
+    await drain(
+      pushed.pipe(mergeMap(() => ((sent += 10), range(10)))),
+      async () => (most = Math.max(most, sent - done++)),
+    );
+    expect([most, done]).toEqual([10, 200]);
   });
 
   it('names itself when that queue overflows', async () => {

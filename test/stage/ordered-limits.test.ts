@@ -1,5 +1,6 @@
 import { of } from 'rxjs';
 import { collect, fromPull, mergeBounded, Semaphore, Waves } from 'rx-sluice';
+import { manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it } from 'vitest';
 import { advance, counter, discards, settle, sleep, useVirtualTime, watch } from '../helpers.js';
 
@@ -37,6 +38,16 @@ describe('an ordered stage whose first value waits while later tasks stream', ()
     await advance(90);
     expect(run.value).toEqual(['first', 0, 1, 2, 0, 1, 2]);
   });
+});
+
+it('paces the first task of an ordered stage that had to wait for its wave', async () => {
+  const inner = counter(100);
+  const consumer = manualConsumer(
+    fromPull([of(1), inner]).pipe(mergeBounded(new Waves(1, 5), { ordered: true })),
+  );
+  consumer.open(1);
+  await advance(30);
+  expect(inner.reads).toBe(1);
 });
 
 it('reports the value that overflows a keyed stage as an overflow', async () => {

@@ -1,0 +1,22 @@
+import { merge, Subject } from 'rxjs';
+import { broadcast, collect, drain, fanOut, fromPull, mergeBounded } from 'rx-sluice';
+import { expect, it } from 'vitest';
+import { never, settle, sleep, useVirtualTime } from '../helpers.js';
+
+useVirtualTime();
+
+it("keeps the value if the source ends inside fanOut's by", async () => {
+  const source = new Subject();
+  const values = collect(fanOut(source, 1, { by: () => (source.complete(), 0) })[0]);
+  source.next('a');
+  expect(await values).toEqual(['a']);
+});
+
+it('makes a branch that subscribes late wait for a cleanup that has already begun', async () => {
+  const stop = new AbortController();
+  const iterator = { next: () => (stop.abort(), never()), return: () => sleep(20) };
+  const source = fromPull({ [Symbol.asyncIterator]: () => iterator }).pipe(
+    mergeBounded(1, (x) => [x], { until: stop.signal }),
+  );
+  expect((await settle(drain(merge(...broadcast(source, 2))))).at).toBe(20);
+});
