@@ -10,6 +10,8 @@ useVirtualTime();
 beforeEach(() => void vi.stubEnv('NO_COLOR', '').stubEnv('TERM', 'xterm'));
 afterEach(() => void vi.unstubAllEnvs());
 
+const ERASE = '\x1b[A\x1b[2K';
+
 function output(fields = {}) {
   const writes = [];
   const write = (text, _, done) => (writes.push(text), done());
@@ -17,8 +19,7 @@ function output(fields = {}) {
 }
 
 const terminal = (columns = 80, rows = 24) => output({ isTTY: true, columns, rows });
-const screen = ({ writes }) =>
-  stripVTControlCharacters(writes.at(-1)).replace('\r', '').trimEnd().split('\n');
+const screen = ({ writes }) => stripVTControlCharacters(writes.at(-1)).trimEnd().split('\n');
 
 async function show(stream, ms, name = 'save') {
   const monitor = new Monitor();
@@ -43,7 +44,7 @@ describe('showProgress', () => {
     ]);
     expect(stream.writes).toHaveLength(20);
     expect(stream.writes.at(-1)).toContain('\x1b[1;33m> save');
-    expect(stream.writes.at(-1).startsWith('\r\x1b[7A\x1b[J')).toBe(true);
+    expect(stream.writes.at(-1).startsWith(ERASE.repeat(7))).toBe(true);
   });
 
   it('uses no colour under NO_COLOR', async () => {
@@ -82,7 +83,21 @@ describe('showProgress', () => {
     progress.clear();
     progress.clear();
     await advance(200);
-    expect(stream.writes.slice(1)).toEqual(['\r\x1b[7A\x1b[J', expect.not.stringContaining('\x1b[J')]);
+    expect(stream.writes.slice(1)).toEqual([ERASE.repeat(7), expect.not.stringContaining(ERASE)]);
+  });
+
+  it('makes way for other output, and never erases it', async () => {
+    const stream = terminal();
+    Object.defineProperty(stream, 'bytesWritten', { get: () => stream.writes.join('').length });
+    const { progress } = await show(stream, 200);
+    stream.write('first\n');
+    await advance(200);
+    expect(stream.writes.at(-1)).toBe('first\n');
+    await advance(200);
+    stream.write('second\n');
+    progress.stop();
+    expect(stream.writes).toHaveLength(5);
+    expect(stream.writes.join('')).not.toContain(ERASE);
   });
 
   it('writes a plain line every five seconds off a terminal, and on a dumb one', async () => {

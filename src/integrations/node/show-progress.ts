@@ -25,12 +25,12 @@ export interface ShowProgressOptions {
 export interface Progress {
   /** Draws the last figures, with rates over the whole run, and ends. A second call does nothing. */
   stop(): void;
-  /** Erases the table until its next update. Call it before printing to the same terminal. */
+  /** Erases the table until its next update. Without it, other output leaves an old table above it. */
   clear(): void;
 }
 
 type Output = NodeJS.WritableStream &
-  Partial<Pick<NodeJS.WriteStream, 'isTTY' | 'columns' | 'rows' | 'writableNeedDrain'>>;
+  Partial<Pick<NodeJS.WriteStream, 'isTTY' | 'columns' | 'rows' | 'writableNeedDrain' | 'bytesWritten'>>;
 
 /** Rates are taken over about this long, so that batches do not make them jump. */
 const RATE_WINDOW = 2000;
@@ -40,9 +40,11 @@ class Display {
   readonly #timer: NodeJS.Timeout;
   readonly #live: boolean;
   /** Recent counts, oldest first. */
-  readonly #history = [{ time: now(), done: new Map<string, number>() }];
+  readonly #history: { readonly time: number; readonly done: ReadonlyMap<string, number> }[];
   /** The widths of the lines on the screen. */
   #drawn: number[] = [];
+  /** How much had been written to the terminal, by anyone, at the last look. */
+  #bytes = 0;
   #stopped = false;
 
   constructor(
@@ -51,7 +53,8 @@ class Display {
     interval: number | undefined,
   ) {
     this.#live = !!stream.isTTY && process.env.TERM !== 'dumb';
-    this.#history[0]!.done = countsOf(monitor.snapshot());
+    this.#history = [{ time: now(), done: countsOf(monitor.snapshot()) }];
+    this.#othersWrote();
     this.#timer = setInterval(() => this.#update(), interval ?? (this.#live ? 200 : 5000));
     this.#timer.unref();
   }
@@ -68,7 +71,8 @@ class Display {
   }
 
   clear(): void {
-    if (this.#drawn.length) this.#write(this.#erase());
+    const erase = this.#drawn.length && this.#erase();
+    if (erase) this.#write(erase);
   }
 
   #update(): void {
@@ -85,10 +89,15 @@ class Display {
       rates.set(name, seconds && Math.max(0, count - (done.get(name) ?? 0)) / seconds);
     }
     history.push(latest);
-    this.#draw({ snapshot, rates });
+    // The table would only get between the lines of other output, so it waits for a quiet spell.
+    if (this.#othersWrote()) this.#drawn = [];
+    else this.#draw({ snapshot, rates });
   }
 
-  #draw(frame: Frame): void {
+  #draw({ snapshot, rates }: Frame): void {
+    // A source inside a task only repeats what that task's row says, and lines are scarce.
+    const stages = snapshot.stages.filter(({ role, parent }) => role !== 'source' || parent === undefined);
+    const frame = { snapshot: { ...snapshot, stages }, rates };
     if (!this.#live) return this.#write(`${drawLine(frame)}\n`);
     const screen = { columns: this.stream.columns || 80, rows: this.stream.rows || 24 };
     const erase = this.#erase();
@@ -100,10 +109,27 @@ class Display {
 
   /** A terminal that has been made narrower has folded the lines that were drawn. */
   #erase(): string {
+    if (this.#othersWrote()) this.#drawn = [];
     const columns = this.stream.columns || 80;
     const rows = this.#drawn.reduce((sum, width) => sum + Math.max(1, Math.ceil(width / columns)), 0);
     this.#drawn = [];
-    return rows ? `\r\x1b[${rows}A\x1b[J` : '';
+    // Line by line, because tmux takes an erase from the top of the screen down for a page to keep.
+    return '\x1b[A\x1b[2K'.repeat(rows);
+  }
+
+  /** Whether other text has gone to the terminal since the last look. Erasing would destroy it. */
+  #othersWrote(): boolean {
+    if (!this.#live) return false;
+    const before = this.#bytes;
+    this.#bytes = 0;
+    for (const { isTTY, bytesWritten = 0 } of new Set<Output>([
+      this.stream,
+      process.stdout,
+      process.stderr,
+    ])) {
+      if (isTTY) this.#bytes += bytesWritten;
+    }
+    return this.#bytes !== before;
   }
 
   /** A display that has lost its reader must not end the work that it shows. */
@@ -116,6 +142,7 @@ class Display {
       this.#stopped = true;
       clearInterval(this.#timer);
     });
+    this.#othersWrote();
   }
 }
 
@@ -128,7 +155,8 @@ function countsOf({ stages }: Frame['snapshot']): Map<string, number> {
  *
  * @remarks
  * On a terminal it redraws a table that fits the window, with no colour if `NO_COLOR` is set.
- * Anywhere else it writes one plain line at each interval. It never keeps the process alive.
+ * It makes way while the process prints anything else there. Anywhere else it writes one plain
+ * line at each interval. It never keeps the process alive.
  *
  * - Holds: nothing. It skips updates while the stream is full.
  * - On error: if the stream fails, the display ends and the pipeline goes on.
