@@ -32,6 +32,7 @@ export class Adviser {
     if (!verdict) return [];
     return [
       this.#aboutPace(verdict),
+      ...[...this.names.keys()].flatMap((row) => this.#aboutTurns(row) ?? []),
       ...(this.loopLoad > 0.9 && !verdict.onThread ? [aboutLoop(this.loopLoad)] : []),
       ...[...this.names.keys()].flatMap((row) => this.#aboutQueue(row) ?? []),
     ];
@@ -68,6 +69,16 @@ export class Adviser {
         ? 'and measure again'
         : `after which ${runnerUp}, now at ${percent(nextLoad)}, sets the pace`;
     return `${busy} Raise ${what} from ${count(row.slots)} to about ${count(limit)}, ${then}.`;
+  }
+
+  /** A source reads only while a slot is free, so a slow read and a task of a narrow stage add up. */
+  #aboutTurns(source: Row): string | undefined {
+    const stage = source.below;
+    if (source.role !== 'source' || source.parent || stage?.role !== 'task') return undefined;
+    const [reading, paused] = [source.share(source.working), source.share(source.blocked)];
+    if (Math.min(reading, paused) < 0.2 || stage.share(stage.blocked + stage.throttled) > 0.15)
+      return undefined;
+    return `${this.#quote(source)} and ${this.#quote(stage)} take turns: each waits while the other works. Put bufferBounded(${count(stage.slots * 8)}) between them.`;
   }
 
   #aboutQueue(row: Row): string | undefined {

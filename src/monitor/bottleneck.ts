@@ -35,7 +35,11 @@ export function findBottleneck(rows: readonly Row[], time: number, elapsed: numb
   const stages = rows.filter((row) => !row.parent && row.role !== 'source');
   // The source may be none of ours, so it is judged by how long the first stages ask in vain.
   const firsts = stages.filter((row) => !stages.some((other) => other.below === row));
-  const sourceLoad = Math.min(1, ...firsts.map((row) => loadOf(row, row.asking) * row.passed));
+  const waitOf = (first: Row): number => {
+    const yields = rows.map((row) => (row.below === first && !row.parent ? row.throttledBy.yield : 0));
+    return loadOf(first, Math.max(0, first.asking - Math.max(...yields))) * first.passed;
+  };
+  const sourceLoad = Math.min(1, ...firsts.map(waitOf));
 
   const computing = rows.find((row) => row.onThread > elapsed * MOSTLY && !hasStagesInside(row, rows));
   if (computing) {
@@ -62,7 +66,7 @@ export function findBottleneck(rows: readonly Row[], time: number, elapsed: numb
   return {
     row: inner ?? first.row,
     load: first.load,
-    onThread: false,
+    onThread: !inner && first.row.onThread > first.row.working + first.row.throttled,
     nextLoad: sourceIsNext ? sourceLoad : second.load,
     next: sourceIsNext ? undefined : second.row,
   };
@@ -70,9 +74,7 @@ export function findBottleneck(rows: readonly Row[], time: number, elapsed: numb
 
 /** Running tasks use nothing up in a stage that has no limit on them. */
 function inFullUse(row: Row): number {
-  return (
-    row.throttled + (row.slots < Infinity ? row.working : 0) + (row.role === 'consumer' ? row.onThread : 0)
-  );
+  return row.throttled + (row.slots < Infinity ? row.busy : row.onThread);
 }
 
 /** The calls of such a stage include the calls of the stages inside. */

@@ -1,26 +1,31 @@
-import { now } from '../core/clock.js';
 import type { DiscardReason } from '../core/options.js';
 import type { Outcome, Probe, Watched } from '../core/probe.js';
 import { Activity, narrowestGateOf, type Outlet, readActivity, slotsOf } from './inspect.js';
 import type { Row } from './row.js';
 import { Stopwatch } from './stopwatch.js';
+import type { ThriftyClock } from './thrifty-clock.js';
+
+/** Tasks that end less than this far apart are so cheap that the clock would be much of their cost. */
+const RAPID = 0.02;
 
 /**
  * The probe on one subscription to a stage. It adds the time between changes to the stage's row.
  *
  * Reading the clock is most of its cost. So it is read when a task starts or ends, and otherwise
- * only if the part has come to rest in another state than before.
+ * only if the part has come to rest in another state than before. While tasks end in rapid
+ * succession, only their ends are read exactly.
  */
 export class Gauge implements Probe {
   activity = new Activity();
   /** When the activity last changed, or a task started or ended. */
-  changedAt: number;
+  changedAt = NaN;
   readonly calls = new Stopwatch();
   #spare = new Activity();
   /** Up to when the row has this part's time. */
-  #countedTo: number;
+  #countedTo = NaN;
   /** Whether the clock has been read since the part last came to rest. */
   #fresh = false;
+  #lastEndAt = -Infinity;
   #hasDelivered = false;
   #closed = false;
 
@@ -29,6 +34,7 @@ export class Gauge implements Probe {
     readonly row: Row,
     readonly outlet: Outlet<Gauge> | undefined,
     readonly onClosed: (time: number) => void,
+    readonly clock: ThriftyClock,
     time: number,
   ) {
     this.changedAt = this.#countedTo = time;
@@ -56,15 +62,19 @@ export class Gauge implements Probe {
   }
 
   taskStarted(): number {
-    const time = this.#tick();
+    const timed = this.calls.due();
+    const time = this.#tick(timed);
     // The task is called next, and has returned by the part's next event.
-    if (this.calls.due()) this.calls.start(time);
+    if (timed) this.calls.start(time);
     return time;
   }
 
   taskEnded(startedAt: number, outcome: Outcome): void {
-    const time = this.#tick();
+    const time = this.#tick(true);
     const { row } = this;
+    const gap = time - this.#lastEndAt;
+    if (gap > 0 && gap < RAPID) this.clock.reuseForNow();
+    this.#lastEndAt = time;
     if (outcome === 'aborted') return;
     if (outcome === 'failed') row.failed++;
     else {
@@ -82,7 +92,7 @@ export class Gauge implements Probe {
     readActivity(this.part, row.role, after);
     if (!this.#fresh) {
       if (isSame(before, after)) return;
-      this.#tick();
+      this.#tick(false);
     }
     this.#fresh = false;
     this.activity = after;
@@ -91,7 +101,7 @@ export class Gauge implements Probe {
   }
 
   closed(): void {
-    const time = this.#tick();
+    const time = this.#tick(false);
     this.flush(time);
     this.#closed = true;
     this.row.live.delete(this);
@@ -112,9 +122,9 @@ export class Gauge implements Probe {
     row.gate = narrowestGateOf(part);
   }
 
-  #tick(): number {
+  #tick(exact: boolean): number {
     if (this.calls.timing) this.endCall();
-    const time = (this.changedAt = now());
+    const time = (this.changedAt = exact ? this.clock.exact() : this.clock.recent());
     this.#fresh = true;
     this.#count(time);
     return time;

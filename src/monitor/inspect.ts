@@ -3,7 +3,6 @@ import type { Branch } from '../channels/branch.js';
 import type { ChannelReader } from '../channels/channel-reader.js';
 import type { Conduit } from '../channels/conduit.js';
 import type { Junction } from '../channels/junction.js';
-import type { Demand, Valve, Waiter } from '../core/demand.js';
 import type { Named } from '../core/errors.js';
 import { findLink } from '../core/link.js';
 import type { Ending } from '../core/part.js';
@@ -23,8 +22,8 @@ type Inspected = Watched & {
   readonly size?: number;
 };
 
-/** Why a value waits beside a free slot. */
-export type Throttle = Gate | 'key' | 'retry' | 'order';
+/** Why a value waits beside a free slot, or why a source does not read although it is asked. */
+export type Throttle = Gate | 'key' | 'retry' | 'order' | 'yield';
 
 /** What a part is doing. The shares are of its slots, and what they leave is starved. */
 export class Activity {
@@ -93,13 +92,17 @@ export function backlogOf(part: Watched): number {
 export function readActivity(part: Inspected, role: StageRole, into: Activity): void {
   const queued = (into.queued = part.queued);
   const open = (part.demand ?? part.below).open;
-  into.ending = !!part.ending;
+  into.ending = part.ending !== undefined;
   into.asking = open && !into.ending;
   if (role === 'task') return readTasks(part as Stage, into);
   if (role === 'consumer') into.working = open ? 0 : 1;
   else if (role === 'source') {
-    into.working = open || part.reading ? 1 : 0;
-    into.blocked = 1 - into.working;
+    const reading = part.reading === true;
+    const yielding = open && !reading && !part.scope.breath.valve.open;
+    into.working = reading || (open && !yielding) ? 1 : 0;
+    into.blocked = reading || open ? 0 : 1;
+    into.throttled = yielding ? 1 : 0;
+    into.throttle = yielding ? 'yield' : undefined;
   } else {
     into.blocked = open ? 0 : 1;
     into.working = open && queued ? 1 : 0;
@@ -108,9 +111,22 @@ export function readActivity(part: Inspected, role: StageRole, into: Activity): 
 
 function readTasks(stage: Stage, into: Activity): void {
   const { ledger, lanes, running, slots } = stage;
+  const { due, finished } = ledger;
+  const streams = (due ?? ledger.jobs.first)?.valve !== undefined;
+  if (lanes !== undefined || finished !== 0 || streams || slots === Infinity) {
+    return readWaitingTasks(stage, streams, into);
+  }
+  into.working = running / slots;
+  into.blocked = into.throttled = 0;
+  into.throttle = undefined;
+}
+
+/** For a stage whose values may wait for something other than their own tasks. */
+function readWaitingTasks(stage: Stage, streams: boolean, into: Activity): void {
+  const { ledger, lanes, running, slots } = stage;
   const { asking } = into;
   const { due, finished } = ledger;
-  const paused = running && (due ?? ledger.jobs.first)?.valve ? pausedShare(stage) * running : 0;
+  const paused = streams ? pausedShare(stage) * running : 0;
   const resting = lanes ? ledger.held - running - finished - lanes.waiting : 0;
   const waiting = (lanes?.waiting ?? 0) + resting;
   // With no limit, a stage that holds its input back is as good as idle, whatever it still runs.
@@ -172,13 +188,6 @@ export function outletOf<T>(part: Watched, find: (part: object) => T | undefined
 export function feedsSink(part: Watched): boolean {
   const sink = sinkOf(part.scope);
   return !!sink && !sink.outcome && targetOf(part.subscriber)?.kind === sink.kind;
-}
-
-/** Waits ahead of the producers, any of which might close the demand again when it is woken. */
-export function waitFirst(demand: Demand, waiter: Waiter): void {
-  const { waiters } = demand as Partial<Valve>;
-  if (!waiters) demand.wait(waiter);
-  else if (!waiter.listed) waiter.insertBefore(waiters.end.next);
 }
 
 /** A running task. */

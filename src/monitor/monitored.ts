@@ -8,7 +8,7 @@ import type { Downstream } from '../core/part.js';
 import type { Probe, Watched } from '../core/probe.js';
 import { Scope } from '../core/scope.js';
 import type { Gauge } from './gauge.js';
-import { feedsSink, waitFirst } from './inspect.js';
+import { feedsSink } from './inspect.js';
 import { type Monitor, trackerOf } from './monitor.js';
 import type { Tracker } from './tracker.js';
 
@@ -51,8 +51,10 @@ class Tap<T> implements Observer<T>, Watched {
     this.subscriber.add(() => {
       inlet.close();
       this.#lingering = this.#completed && !this.below.open && feedsSink(this);
-      if (this.#lingering) this.scope.endings.add(this.#close);
-      else this.#close();
+      if (this.#lingering) {
+        this.scope.endings.add(this.#close);
+        this.#lookSoon();
+      } else this.#close();
       // With no sink below, it stands in for one when the pipeline is cut short, as a stage does.
       if (!this.scope.parent && !this.#completed) this.scope.end();
     });
@@ -64,7 +66,7 @@ class Tap<T> implements Observer<T>, Watched {
     gauge.taken();
     if (gauge.calls.due()) gauge.calls.start(now());
     this.subscriber.next(value);
-    this.#noteDemand();
+    if (gauge.calls.timing || !gauge.activity.asking || !this.below.open) this.#noteDemand();
   }
 
   error(error: unknown): void {
@@ -79,18 +81,28 @@ class Tap<T> implements Observer<T>, Watched {
   /** Waits like a producer to learn when the consumer is free again, but never emits on waking. */
   #noteDemand(): void {
     this.#gauge.changed();
-    if (!this.below.open && !this.#closed) waitFirst(this.below, this.#waiter);
+    if (this.below.open || this.#closed) return;
+    // Ahead of all others, since the first of them to be woken may close the demand again.
+    this.below.wait(this.#waiter, true);
   }
 
   /** Another producer, or the sink's own queue, may be woken next and close the demand unseen. */
   #woken(): void {
     this.#gauge.row.progress++;
     this.#gauge.changed();
+    this.#lookSoon();
+  }
+
+  #lookSoon(): void {
     void Promise.resolve().then(this.#lookAgain);
   }
 
   readonly #lookAgain = (): void => {
-    if (this.#lingering && this.below.open) this.#close();
+    const { valve } = this.scope.breath;
+    if (this.#closed) return;
+    // They may be yielding to the event loop, and then go on ahead of this waiter.
+    if (this.below.open && !valve.open) valve.wait(this.#waiter);
+    else if (this.#lingering && this.below.open) this.#close();
     else this.#noteDemand();
   };
 

@@ -50,7 +50,7 @@ export class Row implements Named {
   /** Spent inside users' calls, during which nothing else on the thread can run. */
   onThread = 0;
   /** `throttled` by its cause. Limit objects count as one, of which `throttlingGate` is the last. */
-  readonly throttledBy = { gate: 0, key: 0, retry: 0, order: 0 };
+  readonly throttledBy = { gate: 0, key: 0, retry: 0, order: 0, yield: 0 };
   throttlingGate: Gate | undefined;
   /** The queue's length, integrated over time. */
   queueArea = 0;
@@ -72,6 +72,11 @@ export class Row implements Named {
     let kept = this.overflowed;
     for (const { part } of this.live) kept += backlogOf(part);
     return this.taken ? Math.max(0, 1 - kept / this.taken) : 1;
+  }
+
+  /** `working`, with the time inside calls: a synchronous task is never seen running. */
+  get busy(): number {
+    return this.role === 'consumer' ? this.working + this.onThread : Math.max(this.working, this.onThread);
   }
 
   share(ms: number): number {
@@ -100,9 +105,9 @@ export class Row implements Named {
       length += part.queued;
       if (role === 'task') running += runningIn(part);
     }
-    const working = this.share(this.working);
     const blocked = this.share(this.blocked);
     const throttled = this.share(this.throttled);
+    const working = Math.max(0, Math.min(this.share(this.busy), 1 - blocked - throttled));
     return {
       ...{ name, kind, role, parent, subscriptions, active: this.live.size },
       ...{ taken, delivered, discarded, completed, failed, running, slots },

@@ -68,7 +68,10 @@ export interface StageSnapshot {
   readonly starved: number;
   /** The share of time spent waiting for the demand below. */
   readonly blocked: number;
-  /** The share of time that free slots went unused for a permit, a key, a retry or the order. */
+  /**
+   * The share of time that free slots went unused for a permit, a key, a retry or the order.
+   * For a source: that it was asked, and was yielding to the event loop.
+   */
   readonly throttled: number;
 }
 

@@ -1,4 +1,3 @@
-import { now } from '../core/clock.js';
 import type { Watched, Watcher } from '../core/probe.js';
 import { bothProbes, Gauge } from './gauge.js';
 import {
@@ -12,6 +11,7 @@ import {
   sinkOf,
 } from './inspect.js';
 import { Row, Span } from './row.js';
+import { ThriftyClock } from './thrifty-clock.js';
 
 /** Past this, new stages share one row for each kind, so that names made from data cannot fill memory. */
 const MOST_ROWS = 200;
@@ -21,13 +21,14 @@ export class Tracker implements Watcher {
   readonly span = new Span();
   /** The subscriptions that have not ended. */
   readonly gauges = new Map<object, Gauge>();
+  readonly #clock = new ThriftyClock();
   readonly #rows = new Map<string, Row>();
   readonly #ids = new Map<Row | undefined, number>();
 
   /** `onChange` is called when the first subscription has begun, and when the last has ended. */
   constructor(readonly onChange?: () => void) {}
 
-  /** A number that grows whenever a value moves or a task ends.  */
+  /** A number that grows whenever a value moves or a task ends. */
   get progress(): number {
     let sum = 0;
     for (const row of this.#rows.values()) sum += row.progress;
@@ -38,14 +39,14 @@ export class Tracker implements Watcher {
     const { gauges } = this;
     const known = gauges.get(part);
     if (known) return known;
-    const time = now();
+    const time = this.#clock.exact();
     const outlet = outletOf(part, (below) => gauges.get(below));
     const onClosed = (closedAt: number): void => {
       gauges.delete(part);
       this.span.leave(closedAt);
       if (!gauges.size) this.onChange?.();
     };
-    const gauge = new Gauge(part, this.#rowFor(part, outlet), outlet, onClosed, time);
+    const gauge = new Gauge(part, this.#rowFor(part, outlet), outlet, onClosed, this.#clock, time);
     part.probe = part.probe ? bothProbes(part.probe, gauge) : gauge;
     gauges.set(part, gauge);
     this.span.enter(time);

@@ -282,11 +282,27 @@ describe('onStall', () => {
       [fromPull(counter()).pipe(stage('a', 1, 900))],
       [interval(900).pipe(bufferDrain(1000))],
       [concat(numbers(100), NEVER), () => sleep(900)],
+      [concat(numbers(100)), () => sleep(900)],
     ]) {
       const { monitor, onStall } = stalls();
       await runFor(20_000, source, each, monitor);
       expect(onStall).not.toHaveBeenCalled();
     }
+  });
+
+  it('sees a sink work through its own queue across a yield to the event loop', async () => {
+    const { monitor, onStall } = stalls();
+    const read = performance.now.bind(performance);
+    let spent = 0;
+    vi.spyOn(performance, 'now').mockImplementation(() => read() + spent);
+    await runFor(
+      5000,
+      concat(numbers(100), NEVER),
+      async (n) => (n < 50 ? (spent += 4) : sleep(900)),
+      monitor,
+    );
+    expect(spent).toBe(200);
+    expect(onStall).not.toHaveBeenCalled();
   });
 
   it('takes neither a growing queue nor endless retries for progress', async () => {

@@ -365,12 +365,50 @@ describe('bottleneck and advice', () => {
         ),
       );
       expect(monitor.snapshot()).toMatchObject({ bottleneck: 'parse', suggestedLimit: undefined });
+      expect(figures(monitor, 'parse').working).toBeGreaterThan(0.85);
       expect(advice(monitor)).toMatch(/computes on this thread (9\d|100)% of the time/);
     }
     const monitor = await measure(fromPull(numbers(100)).pipe(mergeBounded(8, async (n) => n)), () =>
       spend(5),
     );
     expect(advice(monitor)).toMatch(/The consumer is the slow part.*inThreads/);
+  });
+
+  it('advises a buffer when a slow source and a narrow stage take turns', async () => {
+    const pipeline = (...between) => fromPull(slowly(30, 10)).pipe(...between, stage('a', 1, 12));
+    const before = await measure(pipeline());
+    expect(advice(before)).toContain(
+      '"fromPull" and "a" take turns: each waits while the other works. Put bufferBounded(8)',
+    );
+    const after = await measure(pipeline(bufferBounded(8)));
+    expect(advice(after)).not.toContain('take turns');
+    expect(after.snapshot().elapsed).toBeLessThan(before.snapshot().elapsed * 0.6);
+  });
+
+  it('does not blame a source for yielding to a busy event loop', async () => {
+    const spend = computing();
+    const otherWork = setInterval(() => spend(40), 1);
+    const task = (n) => (spend(2), [n]);
+    const monitor = await measure(
+      fromPull(numbers(100)).pipe(
+        mergeBounded(4, task),
+        finalize(() => clearInterval(otherWork)),
+      ),
+    );
+    expect(figures(monitor, 'fromPull').throttled).toBeGreaterThan(0.5);
+    expect(monitor.snapshot()).toMatchObject({ slowest: 'stage', suggestedLimit: undefined });
+  });
+
+  it('does not take a pause after a rapid burst for the time of the next task', async () => {
+    const spend = computing();
+    const input = new Channel(100);
+    for (const n of numbers(100)) input.trySend(n);
+    const monitor = await runFor(5000, input.pipe(mergeBounded(4, async () => spend(0.001))));
+    input.trySend(0);
+    await advance();
+    const { completed, taskTime, starved } = figures(monitor, 'mergeBounded');
+    expect([completed, starved]).toEqual([101, near(1)]);
+    expect(taskTime.mean).toBeLessThan(0.01);
   });
 
   it('warns when the event loop itself is the limit', async () => {
