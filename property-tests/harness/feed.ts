@@ -26,6 +26,7 @@ export class Feed {
   /** It has ended, or has been closed and has finished cleaning up. */
   onSettled = () => {};
   #reading = false;
+#endedIn: number | undefined;
 
   constructor(
     readonly world: World,
@@ -51,6 +52,7 @@ export class Feed {
     }
     if (this.state === 'open') {
       this.state = 'ended';
+this.#endedIn = this.world.turn;
       this.onEnd();
       this.settle();
     }
@@ -85,6 +87,8 @@ export class Feed {
   }
 
   async closeSlowly() {
+// The news of an ending takes a few microtasks to arrive.
+if (this.#endedIn === this.world.turn) return;
     this.close();
     await this.wait('cleanup ends');
     this.settle();

@@ -27,7 +27,9 @@ export class Item {
   discarded: DiscardReason | undefined;
   /** When its retry is due, from the failure until that retry starts. */
   restsUntil: number | undefined;
-  /** The parent of a child, which is in the frontier until it starts. */
+  /** Its task is an Observable that was left before it ended. */
+unsubscribed = false;
+/** The parent of a child, which is in the frontier until it starts. */
   foundBy: Item | undefined;
 
   constructor(
@@ -63,7 +65,7 @@ export class Item {
 
   /** Whether the stage stopped its task, as opposed to a callback failing it. */
   get aborted() {
-    return this.resultsBeforeThrow === undefined && !!this.run?.context.signal.aborted;
+    return this.resultsBeforeThrow === undefined && (this.unsubscribed || !!this.run?.context.signal.aborted);
   }
 
   /** A streaming task that has not ended is not whole, even if it would have given no more. */

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { from as ix } from 'ix/iterable';
 import { flatMap } from 'ix/iterable/operators';
-import { map } from 'rxjs';
+import { map, type Observable, tap } from 'rxjs';
 import { fromPull, mergeBounded } from 'rx-sluice';
 import type { Edge } from '../harness/edge.js';
 import type { Shape } from '../harness/feed.js';
@@ -73,7 +73,7 @@ function wireFlatten(input: Edge, spec: TaskSpec, who: string): Edge {
   const values = new Map<unknown, unknown>();
   const itemOf = (inner: unknown) => book.items.get(values.get(inner))!;
   const toInner = (value: unknown) => {
-    const inner = fromPull((signal) => book.task(itemOf(inner), { signal }, true));
+    const inner: Observable<unknown> = fromPull((signal) => book.task(itemOf(inner), { signal }, true)).pipe(tap({ unsubscribe: () => (itemOf(inner).unsubscribed = true) }));
     values.set(inner, value);
     return inner;
   };
