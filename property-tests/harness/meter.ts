@@ -38,7 +38,7 @@ export class Meter {
     this.slots = kind === 'Infinity' || kind === 'RateLimit' ? Infinity : size;
     if (kind === 'RateLimit') this.limit = new RateLimit(size, PERIOD);
     else if (kind === 'Waves') this.limit = new Waves(size, PERIOD);
-    else if (kind === 'AdaptiveLimit') this.limit = new Semaphore(size) /* TEMP */;
+    else if (kind === 'AdaptiveLimit') this.limit = new AdaptiveLimit({ min: 1, max: size });
     else if (kind === 'number' || kind === 'Infinity') this.limit = this.slots;
     else {
       const semaphore = (this.limit = new Semaphore(size));

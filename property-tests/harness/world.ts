@@ -187,7 +187,7 @@ export class World {
       if (at !== point) continue;
       const { label, act } = this.#actions[action % this.#actions.length];
       this.log(inside ? `* ${label}, inside ${inside}` : `* ${label}`);
-      this.reach(inside ? `re-entrant ${label}` : label);
+      this.reach(inside ? `re-entrant ${label}` : `injected ${label}`);
       if (inside) this.reach(`call from ${inside}`);
       act();
     }
