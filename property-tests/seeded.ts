@@ -9,6 +9,9 @@ const { PROPERTY_SEED, PROPERTY_PATH, PROPERTY_SCALE, PROPERTY_TALLY } = process
 const seed = Number(PROPERTY_SEED ?? 20_240_229);
 const scale = Number(PROPERTY_SCALE ?? 1);
 
+/** True in the soak run, where a test may go further than `npm test` has time for. */
+export const soaking = PROPERTY_TALLY !== undefined;
+
 /** True when one failing case is being replayed, so that checks on a whole run's coverage do not apply. */
 export const replaying = PROPERTY_PATH !== undefined;
 

@@ -20,6 +20,7 @@ export function discarding(
     });
     if (!world.throwsIn('onDiscard')) return;
     world.discardErrors++;
+for (const listener of world.onDiscardError) listener();
     throw THROWN;
   };
 }
@@ -32,7 +33,9 @@ export class Account {
   readonly held = new Map<unknown, { readonly input: Edge; readonly place: number }>();
   /** The error of one of the part's own callbacks. */
   failure: Failure | undefined;
-  readonly outputs: Edge[] = [];
+  /** An error from above that had no stream to travel on. */
+reported: Failure | undefined;
+readonly outputs: Edge[] = [];
   /** For a sink, which has no output edge. */
   cancelled = false;
   readonly onDiscard;
@@ -90,7 +93,7 @@ export class Account {
         const due = !this.failure && inputs.every((input) => input.state === 'completed');
         world.expect(due, 'Completion', who, 'completed though its source had not');
       } else if (output.state === 'failed' && !this.#overflowed(output)) {
-        const errors = [this.failure, ...inputs.filter((input) => input.state === 'failed')];
+        const errors = [this.failure, this.reported, ...inputs.filter((input) => input.state === 'failed')];
         const known = errors.some((failure) => failure && Object.is(failure.error, output.error));
         world.expect(known, 'Errors', who, 'failed with an error that it was not given');
       }

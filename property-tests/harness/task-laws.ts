@@ -57,8 +57,14 @@ export class TaskLaws {
     }
   }
 
-  /** A task's iterable is paced: it is not read while one of its results waits. */
+  /**
+   * A task's iterable is paced: it is not read while one of its results waits. The exception is an
+   * ordered stage whose earliest value could get no slot until later tasks have ended.
+   */
   mayRead(item: Item, { feed }: Run) {
+    const { spec } = this.book;
+    const slotsMayGo = [...spec.limits, spec.perKey?.limit].some((limit) => limit?.kind === 'Waves' || limit?.kind === 'AdaptiveLimit');
+    if (spec.ordered && slotsMayGo && (spec.retry || spec.perKey)) return;
     this.#expect(item.delivered >= feed.given.length, 'Pace', "read a task's results ahead of demand");
   }
 

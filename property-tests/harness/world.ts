@@ -72,6 +72,7 @@ export class World {
   wasBusy = false;
   /** Errors thrown by `onDiscard`. Each may surface at the sink, or as RxJS's unhandled error. */
   discardErrors = 0;
+readonly onDiscardError: (() => void)[] = [];
   /** Part of the pipeline is beyond the reach of the sink's wait for cleanup. */
   detached = false;
   /** Longer than any run, so that a sink never gives up waiting. */

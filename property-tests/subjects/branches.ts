@@ -73,7 +73,7 @@ export function branching(stages: Table<Edge, Edge>) {
       each ? unbatched(stages[each[0]].wire(branch, each[1] as never, `${branch.label} ${each[0]}`)) : branch,
     );
     const output = join(ends, fairly, who);
-    output.onEnd.push(() => queueMicrotask(release));
+    for (const edge of [output, ...ends]) edge.onEnd.push(() => queueMicrotask(release));
     return output;
   };
 

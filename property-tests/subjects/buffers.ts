@@ -93,6 +93,11 @@ export const channelled = subject(record({ capacity: upTo(2) }), (input: Edge, {
   const account = new Account(who, [input], capacity + 1);
   // A channel is a boundary: its reader's sink does not wait for the cleanup of its writer.
   world.detached = true;
+  // It is a sink, so an error from any `onDiscard` above ends it.
+  world.onDiscardError.push(() => {
+    account.cancelled = true;
+    account.reported = { error: THROWN };
+  });
   const source = defer(() => {
     const channel = toChannel(input.stream, capacity, { onDiscard: account.onDiscard, grace: world.grace });
     world.whenOver.unshift(() => {
