@@ -97,7 +97,6 @@ async function enumerateUpTo(most: number, rest: Omit<Case, 'values' | 'limit'>)
   for (let values = 0; values <= most; values++) {
     for (let limit = 1; limit <= 3; limit++) runs += await enumerate({ ...rest, values, limit });
   }
-  console.log(most, JSON.stringify(rest), runs);
   return runs;
 }
 

@@ -36,7 +36,8 @@ export class TaskBook {
   inTurn = true;
   /** Whether a waiting value may be held back for a reason that the book cannot see. */
   mayHoldBack = false;
-  readonly #keyMeters: Meter[] = [];
+  #calls = 0;
+readonly #keyMeters: Meter[] = [];
   readonly #origins = new Map<unknown, Item>();
 
   constructor(
@@ -126,7 +127,7 @@ const throws = world.throwsIn('task');
     const { values, failure } = throws ? { values: [], failure: { error: THROWN } } : attempt;
     const signal = script.obeys && shape === 'promise' ? context.signal : undefined;
     const feed = new Feed(world, label, { values, failure, ms: script.ms, signal });
-    const run: Run = { feed, context, received: 0, safe: false };
+    const run: Run = { feed, serial: this.#calls++, context, received: 0, safe: false };
     const meters = spec.perKey ? [...this.meters, this.keyMeter(item.key)!] : this.meters;
     item.runs.push(run);
     for (const value of values) this.#origins.set(value, item);

@@ -5,6 +5,8 @@ import type { Failure } from './values.js';
 /** One call of a task. */
 export interface Run {
   readonly feed: Feed;
+/** Its place among all the calls in its stage. */
+readonly serial: number;
   /** Its signal tells whether the stage cut the task short or saw it end. */
   readonly context: { readonly signal: AbortSignal };
   /** The results that the stage has certainly received: those given by the last quiet moment. */

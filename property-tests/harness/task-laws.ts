@@ -61,10 +61,12 @@ export class TaskLaws {
    * A task's iterable is paced: it is not read while one of its results waits. The exception is an
    * ordered stage whose earliest value could get no slot until later tasks have ended.
    */
-  mayRead(item: Item, { feed }: Run) {
+  mayRead(item: Item, { feed, serial }: Run) {
     const { spec } = this.book;
     const slotsMayGo = [...spec.limits, spec.perKey?.limit].some((limit) => limit?.kind === 'Waves' || limit?.kind === 'AdaptiveLimit');
-    if (spec.ordered && slotsMayGo && (spec.retry || spec.perKey)) return;
+    const overtook = (other: Item) =>
+      other.place < item.place && (!(other.over || other.running) || (other.run?.serial ?? 0) > serial);
+    if (spec.ordered && slotsMayGo && this.#items.some(overtook)) return;
     this.#expect(item.delivered >= feed.given.length, 'Pace', "read a task's results ahead of demand");
   }
 

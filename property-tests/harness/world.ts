@@ -227,7 +227,7 @@ const lines = this.#trace.length;
     if (!this.#problem) return;
 // What is still running must not disturb the next run.
 await microtasksDone();
-throw new Error(`${this.#problem}\n\n${this.#trace.slice(0, 200).join('\n')}`);
+throw new Error(`${this.#problem}\n\n${this.#trace.slice(-300).join('\n')}`);
   }
 
   #offerTick() {
