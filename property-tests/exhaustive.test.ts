@@ -101,7 +101,8 @@ async function enumerateUpTo(most: number, rest: Omit<Case, 'values' | 'limit'>)
 }
 
 it('visits each order of task ends once', async () => {
-  const orders = (values: number, limit: number) => enumerate({ values, limit, ordered: false, demand: 'open' });
+  const orders = (values: number, limit: number) =>
+    enumerate({ values, limit, ordered: false, demand: 'open' });
   expect([await orders(3, 3), await orders(4, 3), await orders(4, 2), await orders(4, 1)]).toEqual([
     3 * 2 * 1,
     3 * 3 * 2 * 1,

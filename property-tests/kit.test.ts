@@ -56,10 +56,15 @@ const SOURCES: Record<string, () => Observable<unknown>> = {
 };
 
 const uneven = (n: number) => (n % 10 ? Promise.resolve(n) : sleep(2, n));
-const splitting = (split: (source: Observable<number>) => Observable<number>) => (source: Observable<number>) =>
-  defer(() => split(source));
+const splitting =
+  (split: (source: Observable<number>) => Observable<number>) => (source: Observable<number>) =>
+    defer(() => split(source));
 
-type Row = [holds: number, ordered: boolean, make: (onDiscard: (n: number) => void) => OperatorFunction<number, unknown>];
+type Row = [
+  holds: number,
+  ordered: boolean,
+  make: (onDiscard: (n: number) => void) => OperatorFunction<number, unknown>,
+];
 
 const OPERATORS: Record<string, Row> = {
   mergeBounded: [4, false, (onDiscard) => mergeBounded(4, uneven, { onDiscard, until: signal })],
@@ -67,12 +72,17 @@ const OPERATORS: Record<string, Row> = {
   'mergeBounded with no task': [
     2,
     true,
-    (onDiscard) => pipe(map((n) => [n]), mergeBounded(2, { onDiscard: ([n]) => onDiscard(n) })),
+    (onDiscard) =>
+      pipe(
+        map((n) => [n]),
+        mergeBounded(2, { onDiscard: ([n]) => onDiscard(n) }),
+      ),
   ],
   'mergeBounded with limits': [
     3,
     false,
-    (onDiscard) => mergeBounded([semaphore, rate, new Waves(9, 0), new AdaptiveLimit({ min: 2 })], uneven, { onDiscard }),
+    (onDiscard) =>
+      mergeBounded([semaphore, rate, new Waves(9, 0), new AdaptiveLimit({ min: 2 })], uneven, { onDiscard }),
   ],
   expandBounded: [4, false, (onDiscard) => expandBounded(4, uneven, { children: () => [], onDiscard })],
   bufferDrain: [5, true, (onDiscard) => bufferDrain(5, { maxWait: 1, onDiscard })],
@@ -80,7 +90,11 @@ const OPERATORS: Record<string, Row> = {
   keepPace: [0, true, () => splitting(keepPace(share()))],
   abortOn: [0, true, () => abortOn(signal)],
   withPermit: [0, true, () => withPermit(semaphore)],
-  fanOut: [1, false, (onDiscard) => splitting((source) => fanIn(fanOut(source, 2, { onDiscard }), { onDiscard }))],
+  fanOut: [
+    1,
+    false,
+    (onDiscard) => splitting((source) => fanIn(fanOut(source, 2, { onDiscard }), { onDiscard })),
+  ],
   broadcast: [1, true, (onDiscard) => splitting((source) => broadcast(source, 1, { onDiscard })[0])],
 };
 
@@ -89,6 +103,11 @@ describe("the checks that users run pass on the library's own", () => {
 
   it.each(Object.keys(OPERATORS))('operator %s', (name) => {
     const [holds, ordered, make] = OPERATORS[name];
-    return checkOperator(make, { ...options, holds, ordered, inputsOf: (result) => [result as number].flat() });
+    return checkOperator(make, {
+      ...options,
+      holds,
+      ordered,
+      inputsOf: (result) => [result as number].flat(),
+    });
   });
 });

@@ -14,7 +14,8 @@ const anyConsumer = pickFrom(CONSUMERS);
 const choices = fc.array(upTo(5), { maxLength: 30, size: 'max' });
 
 function keepsTheLaws(generated: fc.Arbitrary<Pipeline>, runs: number) {
-  const holds = async (pipeline: Pipeline, order: number[]) => void (await run(pipeline, listedAgenda(order)));
+  const holds = async (pipeline: Pipeline, order: number[]) =>
+    void (await run(pipeline, listedAgenda(order)));
   return check(fc.asyncProperty(generated, choices, holds), runs);
 }
 
@@ -27,7 +28,10 @@ describe('a source keeps the laws, whatever its consumer does:', () => {
 describe('a stage keeps the laws, between any source and any consumer:', () => {
   it.each(Object.keys(STAGES))('%s', (name) => {
     const stage = fc.tuple(pickFrom(STAGES, [name]));
-    return keepsTheLaws(pipelines(anySource, stage, anyConsumer, 40), /^(merge|expand)/.test(name) ? 600 : 300);
+    return keepsTheLaws(
+      pipelines(anySource, stage, anyConsumer, 40),
+      /^(merge|expand)/.test(name) ? 600 : 300,
+    );
   });
 });
 

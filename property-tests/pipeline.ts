@@ -73,8 +73,16 @@ function compareWithModel({ world, promises, state, error, values }: Edge) {
     world.expect(false, 'Model', 'the pipeline', `${what}. The model gives [${expected.join(' ')}]${ending}`);
   };
 
-  if (promises.ordered) agrees(actual.every((name, i) => name === expected[i]), 'gave other values');
-  else if (!failure) agrees(actual.every((name) => expected.includes(name)), 'gave other values');
+  if (promises.ordered)
+    agrees(
+      actual.every((name, i) => name === expected[i]),
+      'gave other values',
+    );
+  else if (!failure)
+    agrees(
+      actual.every((name) => expected.includes(name)),
+      'gave other values',
+    );
   agrees(new Set(actual).size === actual.length, 'gave a value twice');
   if (world.cutShort) return world.reach('compared as far as it went');
 

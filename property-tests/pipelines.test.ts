@@ -22,7 +22,9 @@ const KINDS = [
   ),
   ...each((kind) => `limit: ${kind}`, 'number, Semaphore, shared, RateLimit, Waves, AdaptiveLimit'),
   ...each((what) => `failing ${what}`, 'source, task, stream'),
-  ...['abort', 'abortOn', 'until', 'unsubscribe', 'open', 'close', 'busy'].map((action) => `injected ${action}`),
+  ...['abort', 'abortOn', 'until', 'unsubscribe', 'open', 'close', 'busy'].map(
+    (action) => `injected ${action}`,
+  ),
   ...each((action) => `re-entrant ${action}`, 'abort, until, unsubscribe, open, close, busy'),
   ...each((place) => `call from ${place}`, 'task, a read, a delivery, a teardown, onDiscard, children, key'),
   ...each((callback) => `throwing ${callback}`, 'task, each, onDiscard, children, key, a stock operator'),

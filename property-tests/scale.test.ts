@@ -56,17 +56,27 @@ const AT_A_MILLION: Record<string, Shape> = {
 const OTHERS: Record<string, Shape> = {
   'ordered results that wait for the first': (count) =>
     range(count).pipe(mergeBounded(Infinity, behindOne, { ordered: true, lookahead: Infinity })),
-  'Observable tasks': (count) => range(count).pipe(map((n) => of(n)), mergeBounded(1)),
+  'Observable tasks': (count) =>
+    range(count).pipe(
+      map((n) => of(n)),
+      mergeBounded(1),
+    ),
   'results of one task': (count) => of(0).pipe(mergeBounded(1, () => countingSource(count))),
   'levels of a search by depth': (count) =>
     of(0).pipe(expandBounded(2, identity, { children: chain(count), distinctBy: (n) => n, maxDepth: count })),
   'children of one value': (count) =>
     of(0).pipe(
-      expandBounded(2, identity, { children: (n) => (n ? [] : Array.from({ length: count - 1 }, (_, i) => i + 1)) }),
+      expandBounded(2, identity, {
+        children: (n) => (n ? [] : Array.from({ length: count - 1 }, (_, i) => i + 1)),
+      }),
     ),
   keys: (count) => range(count).pipe(mergeBounded(1, behindOne, { perKey: { key: (n) => n, limit: 1 } })),
   'tasks under a semaphore': (count) => range(count).pipe(mergeBounded(new Semaphore(1), behindOne)),
-  batches: (count) => range(count).pipe(bufferDrain(1), map(([n]) => n)),
+  batches: (count) =>
+    range(count).pipe(
+      bufferDrain(1),
+      map(([n]) => n),
+    ),
   'buffered values': (count) => range(count).pipe(bufferBounded(count)),
   'values of a pausable source': pausable,
   'values in a channel': buffered,
@@ -89,7 +99,9 @@ async function expectAll(source: Observable<number>, count: number) {
 }
 
 describe('the stack and the cost of each value stay flat', () => {
-  it.each(Object.keys(AT_A_MILLION))('over a million %s', (name) => expectAll(AT_A_MILLION[name](MILLION), MILLION));
+  it.each(Object.keys(AT_A_MILLION))('over a million %s', (name) =>
+    expectAll(AT_A_MILLION[name](MILLION), MILLION),
+  );
 
   it.each(Object.keys(OTHERS))('over very many %s', (name) => expectAll(OTHERS[name](MANY), MANY));
 

@@ -25,7 +25,8 @@ export async function check<T>(property: fc.IRawProperty<T>, runs = 100): Promis
   const { currentTestName = '', testPath = '' } = expect.getState();
   const file = relative(process.cwd(), testPath);
   const result = await fc.check(property, {
-    seed, endOnFailure: !!process.env.NOSHRINK, numRuns: replaying ? 1 : Math.ceil(runs * scale),
+    seed,
+    numRuns: replaying ? 1 : Math.ceil(runs * scale),
     ...(replaying && { path: PROPERTY_PATH, endOnFailure: true }),
   });
   if (PROPERTY_TALLY !== undefined) {
@@ -38,7 +39,7 @@ export async function check<T>(property: fc.IRawProperty<T>, runs = 100): Promis
     `PROPERTY_PATH=${result.counterexamplePath ?? 0}`,
     `npx vitest run --project unit ${quote(file)} -t ${quote(namePattern(currentTestName))}`,
   ].join(' ');
-  throw new Error(`${fc.defaultReportMessage(result)}\n\nReplay it with:\n  ${replay}\n@@@${result.errorInstance?.stack}`, {
+  throw new Error(`${fc.defaultReportMessage(result)}\n\nReplay it with:\n  ${replay}\n`, {
     cause: result.errorInstance,
   });
 }

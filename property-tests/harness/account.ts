@@ -20,7 +20,7 @@ export function discarding(
     });
     if (!world.throwsIn('onDiscard')) return;
     world.discardErrors++;
-for (const listener of world.onDiscardError) listener();
+    for (const listener of world.onDiscardError) listener();
     throw THROWN;
   };
 }
@@ -34,14 +34,16 @@ export class Account {
   /** The error of one of the part's own callbacks. */
   failure: Failure | undefined;
   /** An error from above that had no stream to travel on. */
-reported: Failure | undefined;
-readonly outputs: Edge[] = [];
+  reported: Failure | undefined;
+  readonly outputs: Edge[] = [];
   /** For a sink, which has no output edge. */
   cancelled = false;
   readonly onDiscard;
   /** For each output, the place of the last value from each input. */
   readonly #lastPlaces = new Map<Edge | undefined, Map<Edge, number>>();
   #taken = 0;
+  /** It has had no room for a value, which may be why it fails. */
+  #refused = false;
 
   /** `bound` is the most that it may hold once it has taken a value that it asked for. */
   constructor(
@@ -59,7 +61,10 @@ readonly outputs: Edge[] = [];
     this.onDiscard = discarding(
       world,
       who,
-      (value) => this.#remove(value),
+      (value, reason) => {
+        this.#refused ||= reason === 'overflow';
+        this.#remove(value);
+      },
       (reason) => this.#fits(reason),
     );
     world.whenOver.push(() => {
@@ -99,7 +104,12 @@ readonly outputs: Edge[] = [];
       }
     });
     world.whenQuiet.push(() => {
-      world.expect(!output.active || !inputs.some((input) => input.aborted), 'Errors', who, 'held an abort back');
+      world.expect(
+        !output.active || !inputs.some((input) => input.aborted),
+        'Errors',
+        who,
+        'held an abort back',
+      );
     });
     return output;
   }
@@ -119,7 +129,7 @@ readonly outputs: Edge[] = [];
   #fits(reason: DiscardReason) {
     const { inputs, outputs } = this;
     if (reason === 'overflow') return inputs.some((input) => input.pushed);
-    if (reason === 'failed') return this.failure || outputs.some((output) => this.#overflowed(output));
+    if (reason === 'failed') return this.failure || this.#refused;
     const cut = this.cancelled || outputs.some((output) => output.state === 'left');
     return reason === 'aborted' && (cut || inputs.some((input) => input.aborted));
   }

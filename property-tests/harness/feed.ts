@@ -26,7 +26,7 @@ export class Feed {
   /** It has ended, or has been closed and has finished cleaning up. */
   onSettled = () => {};
   #reading = false;
-#endedIn: number | undefined;
+  #endedIn: number | undefined;
 
   constructor(
     readonly world: World,
@@ -52,7 +52,7 @@ export class Feed {
     }
     if (this.state === 'open') {
       this.state = 'ended';
-this.#endedIn = this.world.turn;
+      this.#endedIn = this.world.turn;
       this.onEnd();
       this.settle();
     }
@@ -87,8 +87,8 @@ this.#endedIn = this.world.turn;
   }
 
   async closeSlowly() {
-// The news of an ending takes a few microtasks to arrive.
-if (this.#endedIn === this.world.turn) return;
+    // The news of an ending takes a few microtasks to arrive.
+    if (this.#endedIn === this.world.turn) return;
     this.close();
     await this.wait('cleanup ends');
     this.settle();
@@ -160,7 +160,11 @@ function observable(feed: Feed, synchronous: boolean) {
   return new Observable((subscriber) => {
     let withdraw = () => {};
     const sendLater = () => {
-      withdraw = feed.world.later(`${feed.label} sends`, () => feed.push(subscriber) && sendLater(), feed.plan.ms);
+      withdraw = feed.world.later(
+        `${feed.label} sends`,
+        () => feed.push(subscriber) && sendLater(),
+        feed.plan.ms,
+      );
     };
     feed.open();
     subscriber.add(() => {

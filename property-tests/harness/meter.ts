@@ -71,6 +71,6 @@ export class Meter {
   }
 
   #startsBefore(at: number) {
- return this.#starts.filter((time) => time > at - PERIOD).length;
+    return this.#starts.filter((time) => time > at - PERIOD).length;
   }
 }

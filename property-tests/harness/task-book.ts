@@ -37,7 +37,7 @@ export class TaskBook {
   /** Whether a waiting value may be held back for a reason that the book cannot see. */
   mayHoldBack = false;
   #calls = 0;
-readonly #keyMeters: Meter[] = [];
+  readonly #keyMeters: Meter[] = [];
   readonly #origins = new Map<unknown, Item>();
 
   constructor(
@@ -101,7 +101,9 @@ readonly #keyMeters: Meter[] = [];
       settle: spec.settle,
       failFast: spec.failFast,
       until: spec.until ? world.signal('until', firing, () => (this.until = 'fired')) : undefined,
-      onDiscard: discarding(world, this.who, onDiscard, (reason, value) => this.laws.fits(reason, itemOf(value))),
+      onDiscard: discarding(world, this.who, onDiscard, (reason, value) =>
+        this.laws.fits(reason, itemOf(value)),
+      ),
       perKey: perKey && {
         key: (value) => (world.throwsIn('key') ? this.throwFor(itemOf(value)) : itemOf(value).key),
         limit: perKey.limit.kind === 'number' ? perKey.limit.size : (key) => this.keyMeter(key)!.limit,
@@ -122,7 +124,7 @@ readonly #keyMeters: Meter[] = [];
     const attempt = attemptAt(item.value, number, spec.scripts, this.mint);
     const { script } = attempt;
     const calledAt = performance.now();
-const throws = world.throwsIn('task');
+    const throws = world.throwsIn('task');
     const shape = throws ? 'array' : script.shape === 'array' && streamArrays ? 'iterable' : script.shape;
     const { values, failure } = throws ? { values: [], failure: { error: THROWN } } : attempt;
     const signal = script.obeys && shape === 'promise' ? context.signal : undefined;
@@ -149,7 +151,12 @@ const throws = world.throwsIn('task');
       const settled = result as Settled<unknown, unknown>;
       const item = itemOf(settled.input);
       if (settled.ok) {
-        world.expect(this.#origins.get(settled.value) === item, 'Model', who, 'gave a result the wrong input');
+        world.expect(
+          this.#origins.get(settled.value) === item,
+          'Model',
+          who,
+          'gave a result the wrong input',
+        );
         return settled.value;
       }
       world.expect(Object.is(settled.error, item.failure?.error), 'Errors', who, 'settled the wrong error');

@@ -5,8 +5,8 @@ import type { Failure } from './values.js';
 /** One call of a task. */
 export interface Run {
   readonly feed: Feed;
-/** Its place among all the calls in its stage. */
-readonly serial: number;
+  /** Its place among all the calls in its stage. */
+  readonly serial: number;
   /** Its signal tells whether the stage cut the task short or saw it end. */
   readonly context: { readonly signal: AbortSignal };
   /** The results that the stage has certainly received: those given by the last quiet moment. */
@@ -30,8 +30,8 @@ export class Item {
   /** When its retry is due, from the failure until that retry starts. */
   restsUntil: number | undefined;
   /** Its task is an Observable that was left before it ended. */
-unsubscribed = false;
-/** The parent of a child, which is in the frontier until it starts. */
+  unsubscribed = false;
+  /** The parent of a child, which is in the frontier until it starts. */
   foundBy: Item | undefined;
 
   constructor(

@@ -39,14 +39,20 @@ export class TaskLaws {
     const items = this.#items;
     this.#expect(output.active && !item.discarded, 'Clean exit', 'started a task that it had given up');
     this.#expect(attempt > 1 || until !== 'fired', 'Clean exit', 'began a value after until');
-    this.#expect(!failure || (spec.ordered && item.place < failure.place), 'Errors', 'went on after a failure');
+    this.#expect(
+      !failure || (spec.ordered && item.place < failure.place),
+      'Errors',
+      'went on after a failure',
+    );
     this.#expect(attempt === 1 || item.restsUntil !== undefined, 'Conservation', 'ran a value twice');
     this.#expect((context.attempt ?? attempt) === attempt, 'Model', 'gave a task the wrong attempt');
     const resting = (other: Item) => other.held && Date.now() < (other.restsUntil ?? 0);
     const sameKey = items.filter((other) => other.key === item.key);
     this.#expect(!(spec.perKey ? sameKey : [item]).some(resting), 'Bound', 'did not wait out a retry');
     if (inTurn) {
-      const overtakes = sameKey.some((other) => other.place < item.place && other.held && !other.run && !other.over);
+      const overtakes = sameKey.some(
+        (other) => other.place < item.place && other.held && !other.run && !other.over,
+      );
       this.#expect(!overtakes, 'Order', 'started a value before an earlier one of its key');
       this.#expect((context.index ?? item.place) === item.place, 'Model', 'gave a task the wrong index');
     }
@@ -63,7 +69,9 @@ export class TaskLaws {
    */
   mayRead(item: Item, { feed, serial }: Run) {
     const { spec } = this.book;
-    const slotsMayGo = [...spec.limits, spec.perKey?.limit].some((limit) => limit?.kind === 'Waves' || limit?.kind === 'AdaptiveLimit');
+    const slotsMayGo = [...spec.limits, spec.perKey?.limit].some(
+      (limit) => limit?.kind === 'Waves' || limit?.kind === 'AdaptiveLimit',
+    );
     const overtook = (other: Item) =>
       other.place < item.place && (!(other.over || other.running) || (other.run?.serial ?? 0) > serial);
     if (spec.ordered && slotsMayGo && this.#items.some(overtook)) return;
@@ -80,7 +88,9 @@ export class TaskLaws {
     this.#expect(item, 'Conservation', `emitted ${nameOf(result)}, which no task gave`);
     if (!item) return;
     if (this.book.spec.ordered) {
-      const early = this.#items.some((other) => other.place < item.place && !other.whole && other.discarded !== 'stopped');
+      const early = this.#items.some(
+        (other) => other.place < item.place && !other.whole && other.discarded !== 'stopped',
+      );
       this.#expect(!early, 'Order', `emitted ${nameOf(result)} before an earlier value was through`);
     }
     if (result === failed(item.value)) {
@@ -98,9 +108,9 @@ export class TaskLaws {
   }
 
   ends() {
- const { input, output, spec, until, world } = this.book;
+    const { input, output, spec, until, world } = this.book;
     if (this.#overflowed) world.offModel = true;
- if (output.state === 'left' || this.#overflowed || output.aborted) return;
+    if (output.state === 'left' || this.#overflowed || output.aborted) return;
     const failures = this.#certainFailures;
     if (output.state === 'completed') {
       this.#expect(!failures.length, 'Errors', "swallowed a task's error");
@@ -108,10 +118,15 @@ export class TaskLaws {
       this.#expect(input.state === 'completed' || until, 'Completion', 'completed before its source');
       return;
     }
-    const first = spec.ordered && !spec.failFast ? failures.sort((a, b) => a.place - b.place)[0] : failures[0];
+    const first =
+      spec.ordered && !spec.failFast ? failures.sort((a, b) => a.place - b.place)[0] : failures[0];
     const fromSource = input.state === 'failed' && Object.is(input.error, output.error);
     const fromTask = first && Object.is(first.failure!.error, output.error);
-    this.#expect(fromTask || (fromSource && (!first || spec.failFast)), 'Errors', 'failed with the wrong error');
+    this.#expect(
+      fromTask || (fromSource && (!first || spec.failFast)),
+      'Errors',
+      'failed with the wrong error',
+    );
     if (spec.failFast) return;
     for (const item of first ? this.#items : []) {
       if (spec.ordered && item.place > first.place) continue;
@@ -124,7 +139,9 @@ export class TaskLaws {
   quiet() {
     const { input, output, spec, until, world } = this.book;
     const failures = this.#certainFailures;
-    const failure = (this.#seenFailure = spec.ordered ? failures.sort((a, b) => a.place - b.place)[0] : failures[0]);
+    const failure = (this.#seenFailure = spec.ordered
+      ? failures.sort((a, b) => a.place - b.place)[0]
+      : failures[0]);
     const stopping = failure || until || !output.active;
     this.#expect(!stopping || !input.active, 'Clean exit', 'has stopped, and is still subscribed above');
     const atOnce = input.aborted || (spec.failFast && (failure || input.state === 'failed'));
@@ -148,8 +165,8 @@ export class TaskLaws {
     if (waits) world.reach('result waits for demand');
     this.#expect(!waits || !output.open, 'No idling', 'keeps a result though demand is open');
     // A value that has been reported may still have results that are due.
- const lastResults = !output.open && this.#items.some((item) => item.owed > 0);
-const finished = !held.length && !lastResults && (stopping || !input.active);
+    const lastResults = !output.open && this.#items.some((item) => item.owed > 0);
+    const finished = !held.length && !lastResults && (stopping || !input.active);
     this.#expect(!finished, 'Completion', 'has nothing left to do, and has not ended');
     this.#expect(stopping || !isIdling(this.book, held), 'No idling', 'has a free slot that it does not use');
   }

@@ -9,7 +9,9 @@ export interface Failure {
 export function nameOf(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(nameOf).join(' ')}]`;
   if (value === '') return "''";
-  return typeof value === 'object' && value && !(value instanceof Error) ? JSON.stringify(value) : String(value);
+  return typeof value === 'object' && value && !(value instanceof Error)
+    ? JSON.stringify(value)
+    : String(value);
 }
 
 /** Chooses by a value alone, so that the model chooses alike. `a` gets the first, `b` the second. */

@@ -72,7 +72,7 @@ export class World {
   wasBusy = false;
   /** Errors thrown by `onDiscard`. Each may surface at the sink, or as RxJS's unhandled error. */
   discardErrors = 0;
-readonly onDiscardError: (() => void)[] = [];
+  readonly onDiscardError: (() => void)[] = [];
   /** Part of the pipeline is beyond the reach of the sink's wait for cleanup. */
   detached = false;
   /** Longer than any run, so that a sink never gives up waiting. */
@@ -215,7 +215,7 @@ readonly onDiscardError: (() => void)[] = [];
       await microtasksDone();
       for (const check of this.whenQuiet) check();
       this.turn++;
-const lines = this.#trace.length;
+      const lines = this.#trace.length;
       this.point();
       if (this.#trace.length > lines) continue;
       this.#offerTick();
@@ -225,9 +225,9 @@ const lines = this.#trace.length;
     }
     for (const check of this.whenOver) check();
     if (!this.#problem) return;
-// What is still running must not disturb the next run.
-await microtasksDone();
-throw new Error(`${this.#problem}\n\n${this.#trace.slice(-300).join('\n')}`);
+    // What is still running must not disturb the next run.
+    await microtasksDone();
+    throw new Error(`${this.#problem}\n\n${this.#trace.slice(-300).join('\n')}`);
   }
 
   #offerTick() {

@@ -32,7 +32,11 @@ function join(inputs: readonly Edge[], fairly: boolean, who: string): Edge {
   }
   const output = inputs[0].next(label, fanIn(streams, { onDiscard }), { model, ordered: false, paced: true });
   world.whenQuiet.push(() => {
-    const idle = output.active && output.open && !world.wasBusy && (held.size || inputs.some((each) => each.active && !each.open));
+    const idle =
+      output.active &&
+      output.open &&
+      !world.wasBusy &&
+      (held.size || inputs.some((each) => each.active && !each.open));
     world.expect(!idle, 'No idling', label, 'holds an input back though demand is open');
   });
   return account.watch(output);
@@ -45,7 +49,11 @@ function join(inputs: readonly Edge[], fairly: boolean, who: string): Edge {
 function split(input: Edge, count: number, who: string, make: () => Observable<unknown>[]) {
   let made: Observable<unknown>[] | undefined;
   const branches = Array.from({ length: count }, (_, i) =>
-    input.next(`${who} branch ${i}`, defer(() => (made ??= make())[i]), { paced: true }),
+    input.next(
+      `${who} branch ${i}`,
+      defer(() => (made ??= make())[i]),
+      { paced: true },
+    ),
   );
   const release = () => {
     for (const branch of branches) {
@@ -68,7 +76,12 @@ interface BranchSpec {
 /** `stages` may be put in a branch: they treat each value by itself, whichever branch it takes. */
 export function branching(stages: Table<Edge, Edge>) {
   const fields = { count: upTo(3, 1), each: maybe(pickFrom(stages), 1), fairly: fc.boolean() };
-  const rejoin = (branches: readonly Edge[], { each, fairly }: BranchSpec, who: string, release: () => void) => {
+  const rejoin = (
+    branches: readonly Edge[],
+    { each, fairly }: BranchSpec,
+    who: string,
+    release: () => void,
+  ) => {
     const ends = branches.map((branch) =>
       each ? unbatched(stages[each[0]].wire(branch, each[1] as never, `${branch.label} ${each[0]}`)) : branch,
     );
@@ -88,14 +101,18 @@ export function branching(stages: Table<Edge, Edge>) {
         throw THROWN;
       };
       const options = { by: spec.byKey ? by : undefined, onDiscard: account.onDiscard };
-      const { branches, release } = split(input, spec.count, who, () => fanOut(input.stream, spec.count, options));
+      const { branches, release } = split(input, spec.count, who, () =>
+        fanOut(input.stream, spec.count, options),
+      );
       branches.forEach((branch, i) => {
         account.watch(branch).onValue.push((value) => {
           world.expect(!spec.byKey || choiceFor(value, spec.count) === i, 'Model', who, 'misrouted a value');
         });
       });
       // Every branch does the same, so for the model the first might as well get everything.
-      const modelled = branches.map((branch, i) => through(branch, `${branch.label}'`, (same) => same, i ? () => [] : undefined));
+      const modelled = branches.map((branch, i) =>
+        through(branch, `${branch.label}'`, (same) => same, i ? () => [] : undefined),
+      );
       return rejoin(modelled, spec, who, release);
     },
     2,
@@ -132,7 +149,12 @@ export function branching(stages: Table<Edge, Edge>) {
           if (branch.state === 'left' || branch.aborted) return;
           const same = branch.state === input.state && Object.is(branch.error, input.error);
           const whole = branch.values.length === input.values.length;
-          world.expect(same && whole, 'Errors', branch.label, 'did not end as its source did, after its values');
+          world.expect(
+            same && whole,
+            'Errors',
+            branch.label,
+            'did not end as its source did, after its values',
+          );
         });
       }
       world.whenOver.push(() => {

@@ -30,7 +30,8 @@ export const bounded = subject(
     const onDiscard: Account['onDiscard'] = (value, reason) => {
       if (reason === 'overflow' && output.active) {
         const held = [...account.held.keys()];
-        const right = held.length > capacity && Object.is(value, held.at(overflow === 'drop-oldest' ? 0 : -1));
+        const right =
+          held.length > capacity && Object.is(value, held.at(overflow === 'drop-oldest' ? 0 : -1));
         world.expect(right, 'Model', who, 'dropped the wrong value');
       }
       account.onDiscard(value, reason);
@@ -50,7 +51,7 @@ export const batches = subject(
   record({ size: upTo(4, 1), maxWait: maybe(duration, 1), maxWeight: maybe(upTo(4, 1)) }),
   (input: Edge, { size, maxWait, maxWeight }, who) => {
     const { world } = input;
-    // The value that does not fit by weight has been taken, and opens the next batch.
+
     const account = new Account(who, [input], size);
     const arrivals = new Map<unknown, number>();
     input.onValue.push((value) => arrivals.set(value, Date.now()));
@@ -59,19 +60,39 @@ export const batches = subject(
       account.failure = { error: THROWN };
       throw THROWN;
     };
-    const options = { maxWait, maxWeight, weigh: maxWeight ? weigh : undefined, onDiscard: account.onDiscard };
-    const output = input.next(who, input.stream.pipe(bufferDrain(size, options)), { paced: true, batched: true });
-    const weight = (values: Iterable<unknown>) => [...values].reduce((sum: number, each) => sum + weightOf(each), 0);
+    const options = {
+      maxWait,
+      maxWeight,
+      weigh: maxWeight ? weigh : undefined,
+      onDiscard: account.onDiscard,
+    };
+    const output = input.next(who, input.stream.pipe(bufferDrain(size, options)), {
+      paced: true,
+      batched: true,
+    });
+    const weight = (values: Iterable<unknown>) =>
+      [...values].reduce((sum: number, each) => sum + weightOf(each), 0);
     const waited = (value: unknown) => Date.now() - arrivals.get(value)!;
 
     account.watch(output).onValue.push((value) => {
       const batch = value as unknown[];
       const fits = batch.length === 1 || (batch.length <= size && weight(batch) <= (maxWeight ?? Infinity));
-      world.expect(batch.length && fits, 'Bound', who, 'emitted a batch that is empty, too long or too heavy');
+      world.expect(
+        batch.length && fits,
+        'Bound',
+        who,
+        'emitted a batch that is empty, too long or too heavy',
+      );
       const next = [...account.held.keys()].slice(0, 1);
-      const heavy = weight(batch) >= (maxWeight ?? Infinity) || weight([...batch, ...next]) > (maxWeight ?? Infinity);
+      const heavy =
+        weight(batch) >= (maxWeight ?? Infinity) || weight([...batch, ...next]) > (maxWeight ?? Infinity);
       const timedOut = waited(batch[0]) >= (maxWait ?? Infinity);
-      world.expect(batch.length === size || heavy || timedOut || !input.active, 'Model', who, 'emitted too early');
+      world.expect(
+        batch.length === size || heavy || timedOut || !input.active,
+        'Model',
+        who,
+        'emitted too early',
+      );
       if (timedOut && batch.length < size) world.reach('batch due by time');
     });
     world.whenQuiet.push(() => {
@@ -80,7 +101,12 @@ export const batches = subject(
       const full = held.length >= size || weight(held) >= (maxWeight ?? Infinity);
       const due = full || !input.active || (held.length && waited(held[0]) > (maxWait ?? Infinity));
       world.expect(!due || !output.open, 'No idling', who, 'keeps a due batch though demand is open');
-      world.expect(full || !input.active || input.open, 'No idling', who, 'pauses its source though it has room');
+      world.expect(
+        full || !input.active || input.open,
+        'No idling',
+        who,
+        'pauses its source though it has room',
+      );
     });
     return output;
   },

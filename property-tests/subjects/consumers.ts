@@ -19,7 +19,10 @@ export interface Consumer {
 /** What a consumer does after each value, in turn. */
 type Habit = 'go on' | 'pause' | 'blink';
 
-const habits = fc.array(fc.constantFrom<Habit>('go on', 'pause', 'pause', 'blink'), { minLength: 1, maxLength: 3 });
+const habits = fc.array(fc.constantFrom<Habit>('go on', 'pause', 'pause', 'blink'), {
+  minLength: 1,
+  maxLength: 3,
+});
 const habitAt = (all: readonly Habit[], count: number) => all[count % all.length];
 
 export const manual = subject(
@@ -43,6 +46,7 @@ export const manual = subject(
       world.cutShort ||= consumer?.state === 'active';
       consumer?.unsubscribe();
     };
+    // Twice, so that it is picked as often as the two changes of demand together.
     world.offer('unsubscribe', leave);
     world.offer('unsubscribe', leave);
     const onValue = (_value: unknown, self: ManualConsumer<unknown>) => {
@@ -53,7 +57,8 @@ export const manual = subject(
       world.point('a delivery');
     };
     world.whenOver.push(() => {
-      const [violation] = consumer?.violations.filter((each) => input.promises.paced || !each.startsWith('Pace')) ?? [];
+      const [violation] =
+        consumer?.violations.filter((each) => input.promises.paced || !each.startsWith('Pace')) ?? [];
       world.expect(!violation, 'Pace', who, `noted: ${violation}`);
     });
     return {
@@ -88,6 +93,8 @@ class SinkBook {
   readonly account: Account;
   readonly options: SinkOptions;
   finished = false;
+  /** The reader has left, and wants no error. */
+  left = false;
   #aborted = false;
 
   constructor(
@@ -100,7 +107,11 @@ class SinkBook {
       this.#aborted = true;
       this.leave();
     };
-    this.options = { signal: world.signal('abort', abort), grace: world.grace, onDiscard: this.account.onDiscard };
+    this.options = {
+      signal: world.signal('abort', abort),
+      grace: world.grace,
+      onDiscard: this.account.onDiscard,
+    };
   }
 
   leave() {
@@ -122,8 +133,7 @@ class SinkBook {
     const [work] = world.detached ? [] : world.unsettled;
     world.expect(!work, 'Clean exit', who, `did not wait for ${work?.label}`);
     if (world.discardErrors && failure?.error === THROWN) return void (account.cancelled = true);
-    const own = account.failure ?? (this.#aborted && { error: world.abortReason });
-    const cut = account.cancelled && input.state !== 'unused';
+
     const possible = [
       account.failure,
       this.#aborted && { error: world.abortReason },
@@ -131,12 +141,9 @@ class SinkBook {
     ];
     const right = failure
       ? possible.some((each) => each && Object.is(each.error, failure.error))
-      : input.state === 'completed' ? !account.failure : cut && (!own || this.left);
+      : !account.failure && (input.state === 'completed' || this.left);
     world.expect(right, 'Errors', who, 'settled with the wrong ending');
   }
-
-  /** The reader has left, and wants no error. */
-  left = false;
 }
 
 export const drained = subject(
@@ -158,13 +165,18 @@ export const drained = subject(
       const habit = habitAt(spec.habits, count++);
       if (habit === 'go on') return undefined;
       world.unsettled.add(work);
-      const wait = new Promise<void>((resolve) => (habit === 'pause' ? world.later('each ends', resolve) : resolve()));
+      const wait = new Promise<void>((resolve) =>
+        habit === 'pause' ? world.later('each ends', resolve) : resolve(),
+      );
       return wait.then(() => {
         world.unsettled.delete(work);
         if (world.throwsIn('each')) fail();
       });
     };
-    return { start: () => book.settles(drain(input.stream, each, book.options)), finished: () => book.finished };
+    return {
+      start: () => book.settles(drain(input.stream, each, book.options)),
+      finished: () => book.finished,
+    };
   },
   4,
 );
@@ -173,10 +185,14 @@ export const collected = subject(fc.constant(null), (input: Edge, _, who): Consu
   const book = new SinkBook(input, who);
   input.onValue.push((value) => book.account.deliver(value));
   const compare = (values: unknown[]) => {
-    const same = values.length === input.values.length && values.every((each, i) => Object.is(each, input.values[i]));
+    const same =
+      values.length === input.values.length && values.every((each, i) => Object.is(each, input.values[i]));
     input.world.expect(same, 'Conservation', who, 'resolved with other values than it was sent');
   };
-  return { start: () => book.settles(collect(input.stream, book.options).then(compare)), finished: () => book.finished };
+  return {
+    start: () => book.settles(collect(input.stream, book.options).then(compare)),
+    finished: () => book.finished,
+  };
 });
 
 interface Reader {

@@ -86,7 +86,12 @@ function wireExpand(input: Edge, spec: ExpandSpec, who: string): Edge {
     if (asked) book.laws.asked();
   });
   const onDiscard = (value: unknown, reason: DiscardReason) => {
-    world.expect(shown.delete(value), 'Conservation', who, `discarded ${nameOf(value)}, which it did not hold`);
+    world.expect(
+      shown.delete(value),
+      'Conservation',
+      who,
+      `discarded ${nameOf(value)}, which it did not hold`,
+    );
     if (depths.has(value)) book.discard(itemOf(value), reason);
     else unstarted.push([value, reason]);
   };
@@ -94,7 +99,11 @@ function wireExpand(input: Edge, spec: ExpandSpec, who: string): Edge {
     for (const [value, reason] of unstarted) {
       const item = itemOf(value);
       if (!item.run && !item.failureDelivered && !item.discarded) item.discarded = reason;
-      else world.expect(seeds.has(value) || unstarted.some(([other]) => seeds.has(other) && itemOf(other) === item), 'Conservation', who, `reported ${nameOf(item.value)} twice`);
+      else {
+        // Only a seed that was still queued can be a second value for its node.
+        const spareSeed = unstarted.some(([other]) => seeds.has(other) && itemOf(other) === item);
+        world.expect(spareSeed, 'Conservation', who, `reported ${nameOf(item.value)} twice`);
+      }
     }
   });
   const children = (result: unknown, value: unknown) => {

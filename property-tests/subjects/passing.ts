@@ -14,7 +14,13 @@ type Operator = rx.MonoTypeOperatorFunction<unknown>;
 type ModelOperator = (source: Iterable<unknown>) => Iterable<unknown>;
 
 /** An operator that holds nothing, beside the Ix operator that does the same. */
-export function through(input: Edge, who: string, operator: Operator, same?: ModelOperator, changes?: Partial<Promises>) {
+export function through(
+  input: Edge,
+  who: string,
+  operator: Operator,
+  same?: ModelOperator,
+  changes?: Partial<Promises>,
+) {
   const sequence = same ? same(ix(input.promises.model)) : input.promises.model;
   return input.next(who, input.stream.pipe(operator), { model: sequence, ...changes });
 }
@@ -50,7 +56,9 @@ export const pacedAgain = subject(fc.constantFrom(...Object.keys(HIDERS)), (inpu
 );
 
 export const cut = subject(fc.constant(null), (input: Edge, _, who) => {
-  input.onValue.push((_value, asked) => input.world.expect(asked, 'Pace', who, 'let a closed demand through'));
+  input.onValue.push((_value, asked) =>
+    input.world.expect(asked, 'Pace', who, 'let a closed demand through'),
+  );
   return through(input, who, unpaced(), undefined, { paced: false });
 });
 
@@ -64,7 +72,7 @@ export const abortable = subject(fc.constant(null), (input: Edge, _, who) => {
   return output;
 });
 
-/** A rival holds the permit at first, so the pipeline has to wait for it. */
+/** Rivals ask for the permit first, so the pipeline may have to wait for it. */
 export const permitted = subject(
   record({ limit: limitOf('Semaphore', 'RateLimit', 'Waves'), rivals: upTo(2) }),
   (input: Edge, spec, who) => {
@@ -72,7 +80,9 @@ export const permitted = subject(
     const meter = new Meter(world, spec.limit);
     const end = () => meter.end();
     const counted = (source: rx.Observable<unknown>) =>
-      rx.defer(() => (meter.start(who), source)).pipe(rx.tap({ complete: end, error: end, unsubscribe: end }), withPermit(meter.limit as Limit));
+      rx
+        .defer(() => (meter.start(who), source))
+        .pipe(rx.tap({ complete: end, error: end, unsubscribe: end }), withPermit(meter.limit as Limit));
     const rival = new rx.Observable((subscriber) => world.later('a rival ends', () => subscriber.complete()));
     const contend = () => {
       for (let i = 0; i < spec.rivals; i++) {
@@ -102,7 +112,13 @@ const STOCK: Record<string, (input: Edge, who: string) => Edge> = {
   mergeMap: (input, who) => through(input, who, rx.mergeMap(twice), model.flatMap(twice), { paced: false }),
   take: (input, who) => needingOrder(input, through(input, who, rx.take(3), model.take(3))),
   catchError: (input, who) => {
-    const caught = through(input, who, rx.catchError(() => ['caught']), model.catchError(() => ixOf('caught')), { paced: false });
+    const caught = through(
+      input,
+      who,
+      rx.catchError(() => ['caught']),
+      model.catchError(() => ixOf('caught')),
+      { paced: false },
+    );
     input.onEnd.push(() => void (input.world.offModel ||= input.aborted));
     return needingOrder(input, caught);
   },
@@ -125,5 +141,8 @@ export const stock = subject(
 /** Batches go on as single values, in a burst. */
 export function unbatched(input: Edge): Edge {
   if (!input.promises.batched) return input;
-  return through(input, `${input.label}, flattened`, rx.concatAll() as Operator, undefined, { paced: false, batched: false });
+  return through(input, `${input.label}, flattened`, rx.concatAll() as Operator, undefined, {
+    paced: false,
+    batched: false,
+  });
 }

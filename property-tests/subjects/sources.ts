@@ -69,21 +69,30 @@ class SourceBook {
     const model = { [Symbol.iterator]: () => sequence(values, failure) };
     const output = (this.output = new Edge(world, who, source, { model, ordered: true, paced }));
     output.onValue.push((value) => {
-      const next = output.values.length <= values.length && Object.is(value, values[output.values.length - 1]);
+      const next =
+        output.values.length <= values.length && Object.is(value, values[output.values.length - 1]);
       world.expect(next, 'Order', who, `emitted ${nameOf(value)} out of turn`);
     });
     output.onEnd.push(() => {
       if (output.state === 'left' || (this.stopped && output.state === 'completed')) return;
       const law = failure ? 'Errors' : 'Completion';
       world.expect(output.values.length === values.length, law, who, 'ended before its last value');
-      const right = failure ? output.state === 'failed' && Object.is(output.error, failure.error) : output.state === 'completed';
+      const right = failure
+        ? output.state === 'failed' && Object.is(output.error, failure.error)
+        : output.state === 'completed';
       world.expect(right, law, who, 'did not end as its input did');
     });
     world.whenOver.push(() => {
       const accounted = [...output.values, ...this.discarded];
       const expected = values.slice(0, taken?.() ?? accounted.length);
-      const balances = accounted.length === expected.length && expected.every((value) => accounted.includes(value));
-      world.expect(balances, 'Conservation', who, `took ${nameOf(expected)} and gave up ${nameOf(accounted)}`);
+      const balances =
+        accounted.length === expected.length && expected.every((value) => accounted.includes(value));
+      world.expect(
+        balances,
+        'Conservation',
+        who,
+        `took ${nameOf(expected)} and gave up ${nameOf(accounted)}`,
+      );
     });
     return output;
   }
@@ -114,7 +123,8 @@ function wirePull(shape: Shape, world: World, spec: PullSpec, who: string): Edge
   const { feed, onDiscard } = book;
   const options = { onDiscard, until: spec.until ? book.until() : undefined };
   // To a source inside another, `until` is only an unsubscription.
- const input = () => SHAPES[shape](feed, (value, reason) => onDiscard(value, book.stopped ? 'stopped' : reason));
+  const input = () =>
+    SHAPES[shape](feed, (value, reason) => onDiscard(value, book.stopped ? 'stopped' : reason));
   // A promise or a stream is at work once it is made, so it is made only if it will be subscribed.
   const source = spec.made
     ? fromPull((given) => ((signal = given), input()), options)
@@ -136,7 +146,8 @@ function wirePull(shape: Shape, world: World, spec: PullSpec, who: string): Edge
     const closable = shape !== 'generator' && !isPromise(shape);
     world.expect(!cut || !closable || feed.state !== 'open', 'Clean exit', who, 'left its input open');
     if (!signal) return;
-    if (cut && feed.state !== 'ended') world.expect(signal.aborted, 'Clean exit', who, 'did not abort its signal');
+    if (cut && feed.state !== 'ended')
+      world.expect(signal.aborted, 'Clean exit', who, 'did not abort its signal');
     safe ||= !cut && feed.state === 'ended' && !opaque;
     const endedByItself = safe || (!book.stopped && output.state !== 'left');
     world.expect(!endedByItself || !signal.aborted, 'Clean exit', who, 'aborted its signal without cause');
@@ -185,7 +196,8 @@ export const pausable = subject(
         sendLater();
       };
       const sendLater = () => {
-        if (feed.state === 'open' && (!paused || lag > 0)) withdraw ??= world.later(`${who} sends`, send, spec.ms);
+        if (feed.state === 'open' && (!paused || lag > 0))
+          withdraw ??= world.later(`${who} sends`, send, spec.ms);
       };
       const turn = (to: boolean) => {
         world.expect(paused !== to && !stopped, 'Pace', who, 'was paused or resumed out of turn');
@@ -236,7 +248,11 @@ export const channel = subject(
       if (!pipe.closed) withdraw = world.later(`${who} is sent to`, send, spec.ms);
     };
     const send = () => {
-      if (sent < values.length) pipe.send(values[sent]).then(() => (sent++, sendLater()), () => {});
+      if (sent < values.length)
+        pipe.send(values[sent]).then(
+          () => (sent++, sendLater()),
+          () => {},
+        );
       else if (failure) pipe.fail(failure.error);
       else pipe.close();
     };
@@ -262,10 +278,16 @@ export const poll = subject(
     const book = new SourceBook(world, who, spec);
     const { feed, onDiscard } = book;
     const finish = new AbortController();
-    if (spec.until) book.until().addEventListener('abort', () => finish.abort(), { once: true, signal: finish.signal });
+    if (spec.until)
+      book.until().addEventListener('abort', () => finish.abort(), { once: true, signal: finish.signal });
     const take = async (room: number) => {
       const held = feed.given.length - output.values.length;
-      world.expect(room > 0 && held + room <= spec.capacity, 'Bound', who, 'asked for more than it has room for');
+      world.expect(
+        room > 0 && held + room <= spec.capacity,
+        'Bound',
+        who,
+        'asked for more than it has room for',
+      );
       world.expect(!world.unsettled.has(feed), 'Bound', who, 'let two polls overlap');
       world.expect(output.active && !finish.signal.aborted, 'Clean exit', who, 'polled after its end');
       world.unsettled.add(feed);
@@ -278,7 +300,12 @@ export const poll = subject(
       while (items.length < room && !feed.exhausted) items.push(feed.step().value);
       return items;
     };
-    const source = fromPoll(take, { capacity: spec.capacity, interval: TICK, until: finish.signal, onDiscard });
+    const source = fromPoll(take, {
+      capacity: spec.capacity,
+      interval: TICK,
+      until: finish.signal,
+      onDiscard,
+    });
     world.whenOver.unshift(() => finish.abort());
     const output = book.watch(source, true, () => feed.given.length);
     return output;

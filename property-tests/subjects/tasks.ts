@@ -6,7 +6,15 @@ import { fromPull, mergeBounded } from 'rx-sluice';
 import type { Edge } from '../harness/edge.js';
 import type { Shape } from '../harness/feed.js';
 import { type LimitSpec, limitOf } from '../harness/meter.js';
-import { duration, falsyBits, rarely, record, scriptsOf, TASK_SHAPES, WHOLE_SHAPES } from '../harness/script.js';
+import {
+  duration,
+  falsyBits,
+  rarely,
+  record,
+  scriptsOf,
+  TASK_SHAPES,
+  WHOLE_SHAPES,
+} from '../harness/script.js';
 import { TaskBook } from '../harness/task-book.js';
 import { resultsOf, type TaskSpec } from '../harness/task-plan.js';
 import { maybe, subject, upTo } from './subject.js';
@@ -73,7 +81,9 @@ function wireFlatten(input: Edge, spec: TaskSpec, who: string): Edge {
   const values = new Map<unknown, unknown>();
   const itemOf = (inner: unknown) => book.items.get(values.get(inner))!;
   const toInner = (value: unknown) => {
-    const inner: Observable<unknown> = fromPull((signal) => book.task(itemOf(inner), { signal }, true)).pipe(tap({ unsubscribe: () => (itemOf(inner).unsubscribed = true) }));
+    const inner: Observable<unknown> = fromPull((signal) => book.task(itemOf(inner), { signal }, true)).pipe(
+      tap({ unsubscribe: () => (itemOf(inner).unsubscribed = true) }),
+    );
     values.set(inner, value);
     return inner;
   };
