@@ -35,6 +35,8 @@ export class Account {
   failure: Failure | undefined;
   /** An error from above that had no stream to travel on. */
   reported: Failure | undefined;
+  /** A sink passes even an abort on only when the work above it has settled. */
+  awaitsCleanup = false;
   readonly outputs: Edge[] = [];
   /** For a sink, which has no output edge. */
   cancelled = false;
@@ -105,7 +107,9 @@ export class Account {
     });
     world.whenQuiet.push(() => {
       world.expect(
-        !output.active || !inputs.some((input) => input.aborted),
+        !output.active ||
+          !inputs.some((input) => input.aborted) ||
+          (this.awaitsCleanup && world.unsettled.size),
         'Errors',
         who,
         'held an abort back',

@@ -119,6 +119,7 @@ export const channelled = subject(record({ capacity: upTo(2) }), (input: Edge, {
   const account = new Account(who, [input], capacity + 1);
   // A channel is a boundary: its reader's sink does not wait for the cleanup of its writer.
   world.detached = true;
+  account.awaitsCleanup = true;
   // It is a sink, so an error from any `onDiscard` above ends it.
   world.onDiscardError.push(() => {
     account.cancelled = true;
