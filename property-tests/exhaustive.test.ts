@@ -114,15 +114,17 @@ it('visits each order of task ends once', async () => {
 describe.each([false, true])('mergeBounded with ordered: %s keeps the laws', (ordered) => {
   const demand = soaking ? 'single too' : 'changing';
 
-  it.each(['unsubscribe', 'abortOn', 'until'] as const)(
-    'in every order of task ends, demand changes and %s, for up to 4 values',
-    async (cancel) => {
-      expect(await enumerateUpTo(4, { ordered, cancel, demand })).toBeGreaterThan(1000);
-    },
-  );
+  const most = soaking ? 4 : 3;
+
+  it('in every order of task ends, demand changes and an unsubscription, for up to 4 values', async () => {
+    expect(await enumerateUpTo(4, { ordered, cancel: 'unsubscribe', demand })).toBeGreaterThan(2000);
+  });
+
+  it.each(['abortOn', 'until'] as const)('in every such order with %s instead', async (cancel) => {
+    expect(await enumerateUpTo(most, { ordered, cancel, demand })).toBeGreaterThan(200);
+  });
 
   it('in every such order when any one task fails', async () => {
-    const most = soaking ? 4 : 3;
     for (let failing = 0; failing < most; failing++) {
       const runs = await enumerateUpTo(most, { ordered, cancel: 'unsubscribe', demand: 'changing', failing });
       expect(runs).toBeGreaterThan(100);

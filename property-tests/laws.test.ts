@@ -21,7 +21,7 @@ function keepsTheLaws(generated: fc.Arbitrary<Pipeline>, runs: number) {
 
 describe('a source keeps the laws, whatever its consumer does:', () => {
   it.each(Object.keys(SOURCES))('%s', (name) =>
-    keepsTheLaws(pipelines(pickFrom(SOURCES, [name]), fc.constant([]), anyConsumer, 20), 150),
+    keepsTheLaws(pipelines(pickFrom(SOURCES, [name]), fc.constant([]), anyConsumer, 20), 80),
   );
 });
 
@@ -30,7 +30,7 @@ describe('a stage keeps the laws, between any source and any consumer:', () => {
     const stage = fc.tuple(pickFrom(STAGES, [name]));
     return keepsTheLaws(
       pipelines(anySource, stage, anyConsumer, 40),
-      /^(merge|expand)/.test(name) ? 600 : 300,
+      /^(merge|expand)/.test(name) ? 250 : 120,
     );
   });
 });
@@ -38,6 +38,6 @@ describe('a stage keeps the laws, between any source and any consumer:', () => {
 describe('a sink keeps the laws, with tasks above it:', () => {
   it.each(Object.keys(CONSUMERS))('%s', (name) => {
     const stage = fc.tuple(pickFrom(STAGES, ['mergeBounded', 'stock operators']));
-    return keepsTheLaws(pipelines(anySource, stage, pickFrom(CONSUMERS, [name]), 32), 150);
+    return keepsTheLaws(pipelines(anySource, stage, pickFrom(CONSUMERS, [name]), 32), 80);
   });
 });

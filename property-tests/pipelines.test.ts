@@ -54,7 +54,7 @@ it('keeps the laws and the sequential model in whole pipelines, in any order of 
       reached.set(kind, (reached.get(kind) ?? 0) + 1);
     }
   };
-  await check(fc.asyncProperty(generated, fc.scheduler(), holds), 4000);
+  await check(fc.asyncProperty(generated, fc.scheduler(), holds), 2000);
 
   if (process.env.PROPERTY_KINDS) console.table(Object.fromEntries(reached));
   if (!replaying) expect(KINDS.filter((kind) => !reached.get(kind))).toEqual([]);

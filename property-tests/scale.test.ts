@@ -19,9 +19,9 @@ import { describe, expect, it } from 'vitest';
 import { soaking } from './seeded.js';
 
 // Recursion overflows the stack at a few thousand values, and quadratic work outlasts the guard
-// against hangs. So nothing here reads a clock.
+// against hangs at a million, where the soak run takes every shape. So nothing here reads a clock.
 const MILLION = 1_000_000;
-const MANY = soaking ? MILLION : 100_000;
+const MANY = soaking ? MILLION : 30_000;
 
 type Shape = (count: number) => Observable<number>;
 

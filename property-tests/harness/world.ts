@@ -37,7 +37,10 @@ let busyTime = 0;
 /** Gives the file's tests a fake clock, and routes stray errors to the run that caused them. */
 export function useWorld() {
   const onRejection = (error: unknown) => current?.stray(error);
+  const { stackTraceLimit } = Error;
   beforeEach(() => {
+    // Each abort makes an error, and the runner's long stack traces are a cost in every case.
+    Error.stackTraceLimit = 8;
     vi.useFakeTimers();
     const now = performance.now.bind(performance);
     performance.now = () => now() + busyTime;
@@ -45,6 +48,7 @@ export function useWorld() {
     config.onUnhandledError = onRejection;
   });
   afterEach(() => {
+    Error.stackTraceLimit = stackTraceLimit;
     config.onUnhandledError = null;
     process.off('unhandledRejection', onRejection);
     vi.useRealTimers();

@@ -16,7 +16,7 @@ import { parseArgs } from 'node:util';
 
 const HEAP_CAP_MB = 128;
 /** Keeps one round, and so the wait for a first failure, to a few minutes. */
-const LARGEST_SCALE = 10;
+const LARGEST_SCALE = 20;
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const vitest = join(dirname(createRequire(import.meta.url).resolve('vitest/package.json')), 'vitest.mjs');
@@ -51,7 +51,16 @@ function round(files: string[], seed: number, scale: number): Map<string, number
   const tally = join(folder, 'tally.jsonl');
   try {
     writeFileSync(tally, '');
-    const args = [vitest, 'run', '--project=unit', '--reporter=dot', '--testTimeout=3600000', ...files];
+    const flags = ['--project=unit', '--reporter=dot', '--testTimeout=1200000', '--maxWorkers=100%'];
+    // The cases make much short-lived garbage, which a larger young space collects less often.
+    const args = [
+      vitest,
+      'run',
+      ...flags,
+      '--execArgv=--expose-gc',
+      '--execArgv=--max-semi-space-size=64',
+      ...files,
+    ];
     const env = { PROPERTY_SEED: String(seed), PROPERTY_SCALE: String(scale), PROPERTY_TALLY: tally };
     node(`The round with seed ${seed}`, args, env);
     const byFile = new Map<string, number>();
