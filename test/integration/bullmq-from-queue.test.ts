@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { UnrecoverableError } from 'bullmq';
 import { Redis } from 'ioredis';
 import { map, NEVER, retry, take, tap, concatWith } from 'rxjs';
-import { bufferDrain, collect, drain, mergeBounded, toAsyncIterable } from 'rx-sluice';
+import { bufferDrain, collect, drain, fanOut, mergeBounded, toAsyncIterable } from 'rx-sluice';
 import { fromQueue } from 'rx-sluice/bullmq';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { discards, numbers, watch } from '../helpers.js';
@@ -140,6 +140,18 @@ describe('fromQueue', () => {
     });
     expect(discarded).toEqual([1, 2, 3, 4].map((n) => [n, 'stopped']));
     expect(await waitingData(queue)).toEqual(numbers(5));
+  });
+
+  it('keeps the locks until the last of several sinks has ended', async () => {
+    const { queue, jobs, finish } = await setUp(numbers(4));
+    const finishing = jobs.pipe(tap(({ data }) => data === 3 && finish()));
+    const [even, odd] = fanOut(finishing, 2, { by: ({ data }) => data % 2 });
+    const first = drain(even.pipe(bufferDrain(10)), ([{ ack }]) => ack());
+    await drain(odd.pipe(bufferDrain(10)), async ([{ ack }]) => {
+      await first;
+      expect(await ack()).toBe(true);
+    });
+    expect(await counts(queue)).toEqual({ completed: 2, waiting: 2 });
   });
 
   it('connects to nothing if until has already fired', async () => {
