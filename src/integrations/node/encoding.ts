@@ -1,3 +1,4 @@
+import { isAscii, isUtf8, transcode } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 
 export const LF = 0x0a;
@@ -34,6 +35,12 @@ export function findMark(start: Buffer): { readonly name: string; readonly lengt
   return found && { name: found[0], length: found[1].length };
 }
 
+/** Node vectorises these steps, which makes them several times as fast as `TextDecoder`. */
+function decodeUtf8(bytes: Buffer): string | undefined {
+  if (isAscii(bytes)) return bytes.toString('latin1');
+  return isUtf8(bytes) ? transcode(bytes, 'utf8', 'utf16le').toString('utf16le') : undefined;
+}
+
 /** A strict decoder of whole lines. In every encoding that Node has, CR and LF stand only for themselves. */
 export class Encoding {
   /** The bytes in a code unit. */
@@ -63,6 +70,7 @@ export class Encoding {
   /** `undefined` if the bytes are not text in this encoding. */
   decode(bytes: Buffer): string | undefined {
     if (this.refusesZero && bytes.includes(0)) return undefined;
+    if (this.name === 'utf-8') return decodeUtf8(bytes);
     const decoder = (this.#decoder ??= new TextDecoder(this.name, { fatal: true, ignoreBOM: true }));
     try {
       if (!this.#legacy) return decoder.decode(bytes);

@@ -25,6 +25,7 @@ export interface InThreadsOptions<T> {
  * @public
  */
 export interface ThreadTask<T, R> {
+  /** Runs the module's function on `value` in a thread, until it ends or the signal aborts. */
   (value: T, context?: { readonly signal?: AbortSignal | undefined }): Promise<R>;
   /** Lets the calls already made finish, then ends the threads. Later calls reject. */
   close(): Promise<void>;
