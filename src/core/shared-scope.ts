@@ -1,15 +1,14 @@
-import type { Watched, Watcher } from './probe.js';
+import type { Watched } from './probe.js';
 import { Scope } from './scope.js';
 
 /** The scope above a branching point, where one source serves several sinks. */
 export class SharedScope extends Scope {
   /** How many branches lead to each scope below. */
   readonly #below = new Map<Scope, number>();
-  /** Parts that began before any branch had a monitor. */
-  readonly #unwatched = new Set<Watched>();
+  /** The live parts above, for the monitor of a branch that joins later. */
+  readonly #parts = new Set<Watched>();
   /** Those still pending, which a branch that joins later must wait for too. */
   readonly #cleanups = new Set<unknown>();
-  #target: Watcher | undefined;
   #closed = false;
 
   constructor() {
@@ -25,11 +24,7 @@ export class SharedScope extends Scope {
     for (const cleanup of this.#cleanups) scope.track(cleanup);
     this.#below.set(scope, (this.#below.get(scope) ?? 0) + 1);
     if (scope.breath.enabled && !this.breath.enabled) this.breath.enable();
-    if (scope.watcher && !this.#target) {
-      this.#target = scope.watcher;
-      for (const part of this.#unwatched) this.#target.watch(part);
-      this.#unwatched.clear();
-    }
+    for (const part of this.#parts) scope.watcher?.watch(part);
     return () => {
       const branches = (this.#below.get(scope) ?? 0) - 1;
       if (branches > 0) this.#below.set(scope, branches);
@@ -71,8 +66,8 @@ export class SharedScope extends Scope {
   }
 
   #watch(part: Watched): void {
-    if (this.#target) return this.#target.watch(part);
-    this.#unwatched.add(part);
-    part.subscriber.add(() => this.#unwatched.delete(part));
+    this.#parts.add(part);
+    for (const scope of this.#below.keys()) scope.watcher?.watch(part);
+    part.subscriber.add(() => this.#parts.delete(part));
   }
 }
