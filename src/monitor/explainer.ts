@@ -89,7 +89,10 @@ export class Explainer {
     const conduit = channelOf(part);
     if (this.#tree.length > MOST_LINES) return;
     if (row.role === 'consumer' && !part.below.open) {
-      const why = WHY_BUSY[row.kind] ?? 'it has not asked for another value';
+      const queued = gauge.sinkQueue?.queued;
+      const why = queued
+        ? `it has ${counted(queued, 'value')} queued`
+        : (WHY_BUSY[row.kind] ?? 'it has not asked for another value');
       this.#say(`${this.#name(gauge)} has been busy for ${duration(this.#time - gauge.changedAt)}: ${why}.`);
     } else if (row.role === 'task') this.#visitStage(gauge, path);
     else if (!part.below.open) this.#say(`${this.#name(gauge)} is paused by the demand below it.`);

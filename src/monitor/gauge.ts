@@ -1,6 +1,6 @@
 import type { DiscardReason } from '../core/options.js';
 import type { Outcome, Probe, Watched } from '../core/probe.js';
-import { Activity, narrowestGateOf, type Outlet, readActivity, slotsOf } from './inspect.js';
+import { Activity, narrowestGateOf, type Outlet, readActivity, sinkQueueOf, slotsOf } from './inspect.js';
 import type { Row } from './row.js';
 import { Stopwatch } from './stopwatch.js';
 import type { ThriftyClock } from './thrifty-clock.js';
@@ -20,6 +20,8 @@ export class Gauge implements Probe {
   /** When the activity last changed, or a task started or ended. */
   changedAt = NaN;
   readonly calls = new Stopwatch();
+  /** Only for a consumer. */
+  readonly sinkQueue: { readonly queued: number } | undefined;
   #spare = new Activity();
   /** Up to when the row has this part's time. */
   #countedTo = NaN;
@@ -38,6 +40,7 @@ export class Gauge implements Probe {
     time: number,
   ) {
     this.changedAt = this.#countedTo = time;
+    this.sinkQueue = row.role === 'consumer' ? sinkQueueOf(part) : undefined;
     row.subscriptions++;
     row.live.add(this);
     row.span.enter(time);

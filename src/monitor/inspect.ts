@@ -190,6 +190,12 @@ export function feedsSink(part: Watched): boolean {
   return !!sink && !sink.outcome && targetOf(part.subscriber)?.kind === sink.kind;
 }
 
+/** Where a sink keeps what a part sends while it is busy. Ask before the part has unsubscribed. */
+export function sinkQueueOf(part: Watched): { readonly queued: number } | undefined {
+  const target = feedsSink(part) ? targetOf(part.subscriber) : undefined;
+  return target && 'queued' in target ? (target as Watched) : undefined;
+}
+
 /** A running task. */
 export interface TaskView {
   readonly id: object;

@@ -51,10 +51,8 @@ class Tap<T> implements Observer<T>, Watched {
     this.subscriber.add(() => {
       inlet.close();
       this.#lingering = this.#completed && !this.below.open && feedsSink(this);
-      if (this.#lingering) {
-        this.scope.endings.add(this.#close);
-        this.#lookSoon();
-      } else this.#close();
+      if (this.#lingering) this.scope.endings.add(this.#close);
+      else this.#close();
       // With no sink below, it stands in for one when the pipeline is cut short, as a stage does.
       if (!this.scope.parent && !this.#completed) this.scope.end();
     });
@@ -81,28 +79,18 @@ class Tap<T> implements Observer<T>, Watched {
   /** Waits like a producer to learn when the consumer is free again, but never emits on waking. */
   #noteDemand(): void {
     this.#gauge.changed();
-    if (this.below.open || this.#closed) return;
-    // Ahead of all others, since the first of them to be woken may close the demand again.
-    this.below.wait(this.#waiter, true);
+    if (!this.below.open && !this.#closed) this.below.wait(this.#waiter);
   }
 
-  /** Another producer, or the sink's own queue, may be woken next and close the demand unseen. */
+  /** Another producer may be woken next and close the demand unseen. */
   #woken(): void {
     this.#gauge.row.progress++;
     this.#gauge.changed();
-    this.#lookSoon();
-  }
-
-  #lookSoon(): void {
     void Promise.resolve().then(this.#lookAgain);
   }
 
   readonly #lookAgain = (): void => {
-    const { valve } = this.scope.breath;
-    if (this.#closed) return;
-    // They may be yielding to the event loop, and then go on ahead of this waiter.
-    if (this.below.open && !valve.open) valve.wait(this.#waiter);
-    else if (this.#lingering && this.below.open) this.#close();
+    if (this.#lingering && this.below.open) this.#close();
     else this.#noteDemand();
   };
 

@@ -28,10 +28,12 @@ export class Tracker implements Watcher {
   /** `onChange` is called when the first subscription has begun, and when the last has ended. */
   constructor(readonly onChange?: () => void) {}
 
-  /** A number that grows whenever a value moves or a task ends. */
+  /** A number that changes whenever a value moves or a task ends. */
   get progress(): number {
     let sum = 0;
     for (const row of this.#rows.values()) sum += row.progress;
+    // A sink that works through its own queue shows no demand, but the queue gets shorter.
+    for (const { row, sinkQueue } of this.gauges.values()) if (sinkQueue) sum += row.taken - sinkQueue.queued;
     return sum;
   }
 

@@ -58,6 +58,12 @@ describe('explain', () => {
     }
   });
 
+  it("counts what an unpaced source has left in the sink's queue", async () => {
+    expect(await explain(concat(numbers(4)), never)).toBe(
+      'drain has been busy for 40 s: it has 3 values queued.',
+    );
+  });
+
   it('blames a loop that has stopped reading', async () => {
     const monitor = new Monitor();
     const values = toAsyncIterable(fromPull(counter()).pipe(monitored(monitor)));
@@ -307,9 +313,13 @@ describe('onStall', () => {
 
   it('takes neither a growing queue nor endless retries for progress', async () => {
     const retrying = mergeBounded(1, () => Promise.reject(0), { retry: () => 100 });
-    for (const source of [interval(100).pipe(mergeBounded(1, never)), fromPull([1]).pipe(retrying)]) {
+    for (const source of [
+      interval(100),
+      interval(100).pipe(mergeBounded(1, never)),
+      fromPull([1]).pipe(retrying),
+    ]) {
       const { monitor, onStall } = stalls();
-      await runFor(2000, source, undefined, monitor);
+      await runFor(2000, source, never, monitor);
       expect(onStall).toHaveBeenCalledOnce();
     }
   });
