@@ -31,13 +31,12 @@ export function onAbort(signal: AbortSignal | undefined, callback: () => void): 
 }
 
 /**
- * Runs `deliver`, which fails or unsubscribes a stream, with `reason` known as an abort. An object
- * stays known. A primitive cannot be told from an equal one later, so it is known only meanwhile.
+ * Runs `deliver`, which fails or unsubscribes a stream, with `reason` known as an abort meanwhile.
+ * The same value may be an ordinary error at another time or in another pipeline.
  */
 export function deliverAbort(reason: unknown, deliver: () => void): void {
   const shared = realm();
   const outer = shared.aborting;
-  if (Object(reason) === reason) shared.abortReasons.add(reason as object);
   shared.aborting = { reason };
   try {
     deliver();
@@ -48,8 +47,8 @@ export function deliverAbort(reason: unknown, deliver: () => void): void {
 
 /** Whether an error is an abort, which never waits behind data. */
 export function isAbort(error: unknown): boolean {
-  const { aborting, abortReasons } = realm();
-  return abortReasons.has(error as object) || (!!aborting && Object.is(aborting.reason, error));
+  const { aborting } = realm();
+  return !!aborting && Object.is(aborting.reason, error);
 }
 
 /** Tells work to stop. If an abort is being delivered, the work sees that abort's reason. */

@@ -1,4 +1,5 @@
 import { type Observable, type Observer, Subscription } from 'rxjs';
+import { deliverAbort } from './abort.js';
 import type { Demand } from './demand.js';
 import { LINK, type Link } from './link.js';
 import type { Scope } from './scope.js';
@@ -35,7 +36,9 @@ export class Inlet<T> extends Subscription implements Observer<T>, Link {
   }
 
   error(error: unknown): void {
-    if (this.close()) this.target.error(error);
+    const deliver = (): unknown => this.close() && this.target.error(error);
+    if (this.scope.abortReasons.has(error as object)) deliverAbort(error, deliver);
+    else deliver();
   }
 
   complete(): void {

@@ -4,7 +4,6 @@ import type { WaitTracer } from './waits.js';
 export interface Realm {
   /** The callbacks behind our one listener on each signal. */
   readonly listeners: WeakMap<AbortSignal, Set<() => void>>;
-  readonly abortReasons: WeakSet<object>;
   /** The abort being delivered right now. */
   aborting?: { readonly reason: unknown } | undefined;
   tracer?: WaitTracer | undefined;
@@ -16,6 +15,5 @@ export function realm(): Realm {
   return (cached ??= (globalThis as Record<symbol, Realm | undefined>)[Symbol.for('rx-sluice.realm')] ??=
     {
       listeners: new WeakMap(),
-      abortReasons: new WeakSet(),
     });
 }

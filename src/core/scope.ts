@@ -15,6 +15,8 @@ export class Scope {
    * values need care after the source itself has completed. The callbacks may `track` cleanup.
    */
   readonly endings: Set<() => void>;
+  /** The objects that `abortOn` has failed with here, to know them after an asynchronous operator. */
+  readonly abortReasons: WeakSet<object>;
   watcher: Watcher | undefined;
   /** Cleanups that have not settled. */
   pending = 0;
@@ -23,6 +25,7 @@ export class Scope {
   constructor(readonly parent?: Scope) {
     this.breath = parent?.breath ?? new Breath();
     this.endings = parent?.endings ?? new Set();
+    this.abortReasons = parent?.abortReasons ?? new WeakSet();
     this.watcher = parent?.watcher;
   }
 

@@ -1,6 +1,7 @@
 import { type MonoTypeOperatorFunction, Observable } from 'rxjs';
 import { deliverAbort, onAbort } from '../core/abort.js';
 import { badArgument, checkSignal } from '../core/check.js';
+import { findLink } from '../core/link.js';
 
 /**
  * Fails with a signal's reason when it aborts.
@@ -37,9 +38,12 @@ export function abortOn<T>(signal: AbortSignal): MonoTypeOperatorFunction<T> {
   checkSignal('abortOn', 'signal', signal);
   return (source) =>
     new Observable((subscriber) => {
-      subscriber.add(
-        onAbort(signal, () => deliverAbort(signal.reason, () => subscriber.error(signal.reason))),
-      );
+      const abort = (): void => {
+        const reason: unknown = signal.reason;
+        if (Object(reason) === reason) findLink(subscriber)?.scope.abortReasons.add(reason as object);
+        deliverAbort(reason, () => subscriber.error(reason));
+      };
+      subscriber.add(onAbort(signal, abort));
       if (!subscriber.closed) source.subscribe(subscriber);
     });
 }

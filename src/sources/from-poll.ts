@@ -1,5 +1,5 @@
 import { Observable } from 'rxjs';
-import { isAbort, LazySignal, onAbort } from '../core/abort.js';
+import { LazySignal, onAbort } from '../core/abort.js';
 import { badArgument, checkAmount, checkCount, checkSignal, checkType } from '../core/check.js';
 import { startTimer } from '../core/clock.js';
 import { label } from '../core/errors.js';
@@ -95,7 +95,6 @@ class Poller<T> extends Part<T, T> {
       this.#polling = undefined;
       this.#cancelTick?.();
       this.ending = { failed: true, error };
-      if (isAbort(error)) this.fail(error);
     }
     this.#onSettled?.();
     this.pump();

@@ -112,12 +112,13 @@ describe('fromPoll', () => {
     expect(consumer.error.message).toContain(message);
   });
 
-  it("does not hold back a poll's error that is an abort", async () => {
+  it("holds back a poll's error like any other, though it was an abort in the poll's own pipeline", async () => {
     const aborted = () => collect(NEVER.pipe(abortOn(AbortSignal.abort())));
     const poll = vi.fn().mockReturnValueOnce(['a']).mockImplementation(aborted);
     const consumer = manualConsumer(fromPoll(poll, every100));
     await advance(100);
-    expect([consumer.values, consumer.state]).toEqual([[], 'failed']);
+    consumer.open();
+    expect([consumer.values, consumer.state]).toEqual([['a'], 'failed']);
   });
 
   it('signals the poll in flight on cancel, waits for it, and discards all that was fetched', async () => {

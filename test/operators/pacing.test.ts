@@ -189,6 +189,19 @@ describe('abortOn', () => {
     expect(consumer).toMatchObject({ values: [1], error: 'stop' });
   });
 
+  it('leaves its reason an ordinary error in other pipelines', () => {
+    const reason = new Error('shared');
+    manualConsumer(NEVER.pipe(abortOn(AbortSignal.abort(reason))));
+    const other = manualConsumer(
+      concat(
+        of(1),
+        throwError(() => reason),
+      ).pipe(bufferBounded(1)),
+    );
+    other.open();
+    expect(other).toMatchObject({ values: [1], error: reason });
+  });
+
   it('does not mistake another error, raised during the abort, for it', () => {
     const controller = new AbortController();
     const other = catchError(() => throwError(() => 'other'));
