@@ -1,0 +1,31 @@
+// Stryker's vitest runner starts a worker and imports everything again for each of thousands of
+// mutants, which takes hours. Its mocha runner keeps one process. So the plain unit tests of the
+// mutated folders are bundled, unchanged, with `vitest` standing for vitest-on-mocha.js.
+import { readdirSync } from 'node:fs';
+import { build } from 'esbuild';
+
+const FOLDERS = ['core', 'stage', 'operators', 'sources', 'sinks', 'channels', 'limits'];
+
+const files = [
+  'arguments.test.ts',
+  ...FOLDERS.flatMap((folder) => readdirSync(`test/${folder}`).map((file) => `${folder}/${file}`)),
+  'scenarios.test.ts',
+].filter((file) => file.endsWith('.test.ts'));
+
+await build({
+  stdin: {
+    // A suite for each file keeps its hooks to itself.
+    contents: [
+      "import 'vitest';",
+      ...files.map((file) => `globalThis.describe('${file}', () => void require('./${file}'));`),
+    ].join('\n'),
+    resolveDir: 'test',
+  },
+  alias: { vitest: './test/mutation/vitest-on-mocha.js' },
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+  target: 'es2022',
+  outfile: 'reports/mutation/tests.js',
+});
