@@ -16,7 +16,7 @@ await build({
   stdin: {
     // A suite for each file keeps its hooks to itself.
     contents: [
-      "import 'vitest';",
+      "globalThis.afterEach(require('vitest').finishTest);",
       ...files.map((file) => `globalThis.describe('${file}', () => void require('./${file}'));`),
     ].join('\n'),
     resolveDir: 'test',

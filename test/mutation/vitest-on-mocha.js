@@ -75,6 +75,6 @@ export const it = withTables((title, body) =>
   }),
 );
 
-globalThis.afterEach(() => {
+export function finishTest() {
   while (finishers.length) finishers.pop()();
-});
+}
