@@ -152,6 +152,12 @@ describe('installed with piscina', () => {
       expect(await node(project, [file], NUMBERS)).toBe(INVERSES);
   });
 
+  test('threads that cannot start fail their calls with the cause', async () => {
+    const program = `require('rx-sluice/threads').inThreads(require.resolve('./invert.cjs'))(1)
+      .catch((error) => console.log(error.message))`;
+    expect(await node(project, ['-r', './no-threads.cjs', '-e', program])).toBe('No threads here.\n');
+  });
+
   test.each([
     [
       'a reader of stdout that leaves stops the source with EPIPE',
