@@ -68,8 +68,11 @@ export const describe = withTables((title, body) =>
   }),
 );
 
+/** Tests of scale, whose titles have a number such as 20,000, would time out and so kill any mutant. */
+const isLarge = (title) => /\d\d,\d{3}|5,000 times/.test(title);
+
 export const it = withTables((title, body) =>
-  globalThis.it(title, async function () {
+  (isLarge(title) ? globalThis.it.skip : globalThis.it)(title, async function () {
     this.timeout(TIMEOUT);
     await body();
   }),
