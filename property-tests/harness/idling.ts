@@ -4,7 +4,11 @@ import type { Item } from './task-item.js';
 /** Whether a quiet task stage has a free slot, and a value that may start or a source that it pauses. */
 export function isIdling(book: TaskBook, held: readonly Item[]): boolean {
   const { spec, slots, lookahead, input } = book;
-  const running = held.filter((item) => item.running).length;
+  // A task that the stage has stopped keeps a slot of its own until it has cleaned up.
+  const stopping = [...book.items.values()].filter(
+    (item) => !item.running && item.run && book.world.unsettled.has(item.run.feed),
+  );
+  const running = held.filter((item) => item.running).length + stopping.length;
   const hasSlot =
     slots === Infinity
       ? !(spec.ordered ? held.slice(0, 1) : held).some((item) => item.owed > 0)
