@@ -121,7 +121,7 @@ describe.each([false, true])('mergeBounded with ordered: %s keeps the laws', (or
   });
 
   it.each(['abortOn', 'until'] as const)('in every such order with %s instead', async (cancel) => {
-    expect(await enumerateUpTo(most, { ordered, cancel, demand })).toBeGreaterThan(200);
+    expect(await enumerateUpTo(most, { ordered, cancel, demand: 'changing' })).toBeGreaterThan(200);
   });
 
   it('in every such order when any one task fails', async () => {
