@@ -10,7 +10,7 @@ import { taskFields } from './tasks.js';
 
 const NODES = 7;
 
-interface ExpandSpec extends TaskSpec {
+export interface ExpandSpec extends TaskSpec {
   /** The nodes that each node leads to. */
   readonly links: readonly (readonly number[])[];
   readonly distinct: boolean;
@@ -59,7 +59,7 @@ class Graph {
   }
 
   #nodeOf(value: unknown) {
-    return this.#nodes.get(value) ?? choiceFor(value, NODES);
+    return this.#nodes.get(value) ?? choiceFor(value, this.spec.links.length);
   }
 }
 
