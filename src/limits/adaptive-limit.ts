@@ -17,7 +17,7 @@ export interface AdaptiveLimitOptions extends LimitOptions {
   /**
    * Whether a task's error means that the service has too much to do, as a 429 or a timeout does.
    * Other errors are ignored. If it throws, the answer is taken as yes. By default every error
-   * counts, except for the share of tasks that fail under a light load too.
+   * counts, except for a steady trickle that goes on when the size is lowered.
    */
   readonly isOverload?: ((error: unknown) => boolean) | undefined;
 }

@@ -63,12 +63,16 @@ export class Claim {
     this.blocker.review();
   }
 
+  /** How many waiters its place in a queue stands for. */
+  get waiters(): number {
+    return 1;
+  }
+
   /** Turns a reservation into a start. */
   start(): void {
     this.state = 'started';
     for (const gate of this.gates) {
       if (gate.timed) this.startedAt ||= now();
-      gate.holders?.add(this);
       gate.reserved -= this.weight;
       gate.running += this.weight;
       gate.started(this);
@@ -84,7 +88,6 @@ export class Claim {
     for (const gate of gates) {
       if (state === 'reserved') gate.reserved -= this.weight;
       else if (state === 'started') {
-        gate.holders?.delete(this);
         gate.running -= this.weight;
         gate.ended(this, outcome, error);
       }
@@ -142,10 +145,13 @@ export class Claim {
     const other = gate.queue.first;
     gate.uniform =
       !this.#impatient &&
-      (!other ||
-        (gate.uniform &&
-          other.weight === this.weight &&
-          other.gates.length === this.gates.length &&
-          other.gates.every((each) => this.gates.includes(each))));
+      (!other || (gate.uniform && other.weight === this.weight && sameGates(other.gates, this.gates)));
   }
+}
+
+function sameGates(some: readonly Gate[], others: readonly Gate[]): boolean {
+  if (some === others) return true;
+  if (some.length !== others.length) return false;
+  for (const gate of some) if (!others.includes(gate)) return false;
+  return true;
 }

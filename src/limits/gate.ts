@@ -13,6 +13,8 @@ export abstract class Gate implements Named {
   readonly queue = new List<Claim>();
   /** The claims that want this gate, whichever of their gates they queue at. */
   waiting = 0;
+  /** How many turns the queue has had, by which a monitor sees it move. */
+  turns = 0;
   /** The weight set aside for claims that have not started. */
   reserved = 0;
   /** The weight of the claims that have started and not settled. */
@@ -23,8 +25,6 @@ export abstract class Gate implements Named {
   readonly fixed: boolean = true;
   /** Whether the policy needs `claim.startedAt`. Reading the clock is not free. */
   readonly timed: boolean = false;
-  /** Set by a monitor that wants to know who holds the gate. */
-  holders: Set<Claim> | undefined;
   readonly #sizeWatchers = new Set<{ resume: () => void }>();
 
   constructor(
@@ -73,7 +73,10 @@ export abstract class Gate implements Named {
 
   /** Serves the queue. A subclass calls it when time alone has made room. */
   dispatch(): void {
-    for (let claim; (claim = this.queue.first) && this.admits(claim.weight);) claim.takeTurn(this);
+    for (let claim; (claim = this.queue.first) && this.admits(claim.weight);) {
+      this.turns++;
+      claim.takeTurn(this);
+    }
     this.review();
   }
 

@@ -4,6 +4,12 @@ import { label } from '../core/errors.js';
 import { traceWait } from '../core/waits.js';
 import { Claim } from './claim.js';
 import { Gate } from './gate.js';
+import { type Permit, toPermit } from './permit.js';
+
+function start(claim: Claim): Permit {
+  claim.start();
+  return toPermit(() => claim.release('done'));
+}
 
 /** A count that can be resized, and the waits of those who ask for it by hand. */
 export class SemaphoreGate extends Gate {
@@ -18,20 +24,16 @@ export class SemaphoreGate extends Gate {
     super('Semaphore', name);
   }
 
-  /** A started claim, if one can be had without waiting or overtaking. */
-  tryTake(weight: number): Claim | undefined {
-    if (this.queue.first || !this.admits(weight)) return undefined;
-    const claim = new Claim(this.#alone, { weight });
-    claim.start();
-    return claim;
+  /** A permit, if one can be had without waiting or overtaking. */
+  tryTake(weight: number): Permit | undefined {
+    return this.queue.first || !this.admits(weight) ? undefined : start(new Claim(this.#alone, { weight }));
   }
 
-  /** Resolves with what `wrap` makes of a started claim. */
-  take<P>(weight: number, signal: AbortSignal | undefined, wrap: (claim: Claim) => P): Promise<P> {
+  take(weight: number, signal: AbortSignal | undefined): Promise<Permit> {
     if (signal?.aborted) return Promise.reject(signal.reason);
     if (weight > this.size) return Promise.reject(this.tooHeavy(weight));
     const ready = this.tryTake(weight);
-    if (ready) return Promise.resolve(wrap(ready));
+    if (ready) return Promise.resolve(ready);
 
     const endTrace = traceWait('acquire', this);
     return new Promise((resolve, reject) => {
@@ -49,8 +51,7 @@ export class SemaphoreGate extends Gate {
         // The signal's other listeners may have run first, and one of them made this room.
         if (signal?.aborted) return;
         endWait();
-        claim.start();
-        resolve(wrap(claim));
+        resolve(start(claim));
       };
       const claim = new Claim(this.#alone, { weight, granted });
       const stopListening = onAbort(signal, () => refuse(signal?.reason));

@@ -1,20 +1,7 @@
-/// <reference lib="esnext.disposable" preserve="true" />
 import { checkCount, checkOptions, checkSignal, checkType } from '../core/check.js';
-import type { Claim } from './claim.js';
 import { Limit, type LimitOptions, nameOf } from './limit.js';
+import type { Permit } from './permit.js';
 import { SemaphoreGate } from './semaphore-gate.js';
-
-/**
- * A share of a {@link Semaphore}, held until it is released.
- *
- * @public
- */
-export interface Permit {
-  /** Gives the share back. Later calls do nothing. It needs no `this`. */
-  readonly release: () => void;
-  /** The same as `release`, for `using`. */
-  [Symbol.dispose](): void;
-}
 
 /**
  * The options of a wait for a {@link Semaphore}.
@@ -26,13 +13,6 @@ export interface AcquireOptions {
   readonly weight?: number | undefined;
   /** Ends the wait, which rejects with the signal's reason. It does not take back a permit. */
   readonly signal?: AbortSignal | undefined;
-}
-
-function toPermit(claim: Claim): Permit {
-  const release = (): void => claim.release('done');
-  // Where the platform has no such symbol, compilers of `using` look for the registered one.
-  const dispose: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('Symbol.dispose');
-  return { release, [dispose as typeof Symbol.dispose]: release };
 }
 
 function weightOf(where: string, options: AcquireOptions): number {
@@ -104,8 +84,9 @@ export class Semaphore extends Limit {
    * permit.release();
    * ```
    */
-  acquire(options: AcquireOptions = {}): Promise<Permit> {
-    return this.#gate.take(weightOf('Semaphore.acquire', options), options.signal, toPermit);
+  acquire(options?: AcquireOptions): Promise<Permit> {
+    if (options === undefined) return this.#gate.take(1, undefined);
+    return this.#gate.take(weightOf('Semaphore.acquire', options), options.signal);
   }
 
   /**
@@ -123,8 +104,7 @@ export class Semaphore extends Limit {
   tryAcquire(options: Pick<AcquireOptions, 'weight'> = {}): Permit | undefined {
     const weight = weightOf('Semaphore.tryAcquire', options);
     if (weight > this.#gate.size) throw this.#gate.tooHeavy(weight);
-    const claim = this.#gate.tryTake(weight);
-    return claim && toPermit(claim);
+    return this.#gate.tryTake(weight);
   }
 
   /**
@@ -146,16 +126,14 @@ export class Semaphore extends Limit {
     checkType('Semaphore.run', 'fn', fn, 'function');
     const weight = weightOf('Semaphore.run', options);
     const { signal } = options;
-    return this.#gate
-      .take(weight, signal, (claim) => claim)
-      .then(async (claim) => {
-        try {
-          if (signal?.aborted) throw signal.reason;
-          return await fn();
-        } finally {
-          claim.release('done');
-        }
-      });
+    return this.#gate.take(weight, signal).then(async (permit) => {
+      try {
+        if (signal?.aborted) throw signal.reason;
+        return await fn();
+      } finally {
+        permit.release();
+      }
+    });
   }
 
   /**

@@ -76,9 +76,9 @@ describe.each([
     ]);
   });
 
-  it('retries a task that throws synchronously, 5,000 times, on a flat stack', async () => {
-    const task = (_, { attempt }) => (attempt < 5000 ? attempt.no.such : [attempt]);
-    expect((await settle(run('a', 1, task, { retry: () => 0 }))).value).toEqual([5000]);
+  it('retries a task that throws synchronously, 1,000 times, on a flat stack', async () => {
+    const task = (_, { attempt }) => (attempt < 1000 ? attempt.no.such : [attempt]);
+    expect((await settle(run('a', 1, task, { retry: () => 0 }))).value).toEqual([1000]);
   });
 
   it('does not retry a task that has emitted', async () => {

@@ -1,6 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { Semaphore } from 'rx-sluice';
 import { describe, expect, it, vi } from 'vitest';
+import { gateOf } from '../../src/limits/limit-set.js';
 import { advance, numbers, settle, sleep, useVirtualTime, watch } from '../helpers.js';
 
 useVirtualTime();
@@ -19,6 +20,26 @@ describe('acquire', () => {
     expect([lock.available, lock.waiting]).toEqual([0, 1]);
   });
 
+  it('serves plain waiters and others in the one order, and counts each once', async () => {
+    const lock = new Semaphore(1);
+    const { signal } = new AbortController();
+    const held = lock.tryAcquire();
+    const seen = [];
+    const waits = [{}, {}, { signal }, {}, {}].map(async (options, i) => {
+      const { release } = await lock.acquire(options);
+      seen.push([i, lock.waiting, lock.available]);
+      release();
+      release();
+    });
+    const gate = gateOf(lock);
+    expect(gate.queue.toArray().reduce((sum, { waiters }) => sum + waiters, 0)).toBe(5);
+    held.release();
+    await Promise.all(waits);
+    expect(gate.turns).toBe(5);
+    expect(seen).toEqual(numbers(5).map((i) => [i, 4 - i, 0]));
+    expect(lock.available).toBe(1);
+  });
+
   it('gives a permit that is disposable and whose release needs no this', async () => {
     const pool = new Semaphore(2);
     const [first, { release }] = [await pool.acquire(), await pool.acquire()];
@@ -28,11 +49,15 @@ describe('acquire', () => {
     expect(pool.available).toBe(2);
   });
 
-  it('uses the registered dispose symbol on a platform that has none', () => {
-    vi.stubGlobal('Symbol', { for: Symbol.for });
-    const permit = new Semaphore(1).tryAcquire();
-    vi.unstubAllGlobals();
-    expect(permit[Symbol.for('Symbol.dispose')]).toBe(permit.release);
+  it('uses the registered dispose symbol on a platform that has none', async () => {
+    vi.resetModules();
+    const real = Symbol;
+    const without = Object.assign((name) => real(name), { dispose: undefined });
+    vi.stubGlobal('Symbol', Object.setPrototypeOf(without, real));
+    const { toPermit } = await import('../../src/limits/permit.js').finally(() => vi.unstubAllGlobals());
+    const release = vi.fn();
+    toPermit(release)[Symbol.for('Symbol.dispose')]();
+    expect(release).toHaveBeenCalledOnce();
   });
 
   it('never lets a light request overtake a heavy one', async () => {

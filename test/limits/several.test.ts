@@ -248,18 +248,4 @@ describe('a semaphore under stages', () => {
     const { value, at } = await settle(Promise.all([tree, list]));
     expect([value[0].toSorted((a, b) => a - b), log.peak, at]).toEqual([numbers(15, 1), 2, 100]);
   });
-
-  it('shows a monitor who holds it and who waits', () => {
-    const lock = new Semaphore(1);
-    const gate = gateOf(lock);
-    gate.holders = new Set();
-    const first = hold(lock, [], 10);
-    fromPull([0]).pipe(mergeBounded(lock, never)).subscribe();
-    expect([...gate.holders, gate.queue.first].map(({ owner }) => owner.kind)).toEqual([
-      'withPermit',
-      'mergeBounded',
-    ]);
-    first.unsubscribe();
-    expect(gate.holders.size).toBe(0);
-  });
 });

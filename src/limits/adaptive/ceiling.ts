@@ -1,27 +1,33 @@
-/** What a success earns just after an overload, and how many successes in a row add as much again. */
-const CREDIT = 0.01;
-const STREAK = 100;
+/** The successes that buy a slot just after an overload, and the fewest that ever do. */
+const FIRST_PRICE = 64;
+const LOWEST_PRICE = 4;
 
 /**
  * The size that overload errors allow. Each one takes away the slot that met it, so the size comes
- * to rest on the service's capacity and not below it. Successes buy slots back, slowly at first,
- * so that few tasks are spent on trying, and faster the longer nothing is refused.
+ * to rest on the service's capacity and not below it. Successes buy slots back: the first dearly,
+ * so that few tasks are spent on trying, and ever more cheaply while nothing is refused.
  */
 export class Ceiling {
-  #height = Infinity;
-  #streak = 0;
+  size = Infinity;
+  #price = FIRST_PRICE;
+  #saved = 0;
+  #salesAtPrice = 0;
 
-  get size(): number {
-    return Math.floor(this.#height);
-  }
-
+  /** Takes one slot from `size`, the size in force. */
   lower(size: number, min: number): void {
-    this.#height = Math.max(min, Math.min(this.#height, size) - 1);
-    this.#streak = 0;
+    this.size = Math.max(min, size - 1);
+    this.#price = FIRST_PRICE;
+    this.#saved = this.#salesAtPrice = 0;
   }
 
   /** A success at a lower size says nothing about the ceiling. */
   raise(size: number): void {
-    if (size >= this.size) this.#height += CREDIT * (1 + this.#streak++ / STREAK);
+    if (size < this.size || ++this.#saved < this.#price) return;
+    this.size++;
+    this.#saved = 0;
+    // A price lasts for at least one task in each slot, so that a refusal has time to come back.
+    if (++this.#salesAtPrice * this.#price < size) return;
+    this.#price = Math.max(LOWEST_PRICE, this.#price / 2);
+    this.#salesAtPrice = 0;
   }
 }

@@ -4,7 +4,6 @@ import type { Claim } from '../claim.js';
 import { Gate } from '../gate.js';
 import { Background } from './background.js';
 import { Ceiling } from './ceiling.js';
-import type { Verdict } from './round.js';
 import { Tuner } from './tuner.js';
 
 /** How long an idle limit is worth keeping for what it has learnt. */
@@ -27,8 +26,8 @@ export class AdaptiveGate extends Gate {
     name: string | undefined,
   ) {
     super('AdaptiveLimit', name);
-    this.#background = isOverload ? undefined : new Background();
-    this.#tuner = new Tuner(min, max, this.#background);
+    this.#background = isOverload ? undefined : new Background(min);
+    this.#tuner = new Tuner(min, max);
     this.size = this.#tuner.size;
   }
 
@@ -41,27 +40,27 @@ export class AdaptiveGate extends Gate {
   }
 
   override ended(claim: Claim, outcome: Outcome, error: unknown): void {
-    const verdict = this.#judge(outcome, error);
+    // First, because `isOverload` is users' code and may call back in.
+    const overloaded = outcome === 'failed' && this.#isOverload(error);
+    const { size } = this;
     const time = now();
-    const before = this.size;
     this.#coolAt = time + MEMORY;
-    this.#tuner.ended(claim, verdict, time, before);
-    if (verdict === 'success') {
-      this.#ceiling.raise(before);
-      this.#background?.succeeded();
-    } else if (verdict === 'overload' && !this.#background?.excuse()) this.#ceiling.lower(before, this.min);
+    this.#tuner.ended(claim, outcome === 'done', time, size);
+    if (outcome === 'done') {
+      this.#ceiling.raise(size);
+      this.#background?.succeeded(size);
+    } else if (overloaded && !this.#background?.excuses(size)) this.#ceiling.lower(size, this.min);
     this.size = Math.min(this.#tuner.size, this.#ceiling.size);
-    if (this.size > before) this.grew();
+    if (this.size > size) this.grew();
   }
 
-  #judge(outcome: Outcome, error: unknown): Verdict {
-    if (outcome !== 'failed') return outcome === 'done' ? 'success' : 'ignored';
+  #isOverload(error: unknown): boolean {
     const { isOverload } = this;
     try {
-      return !isOverload || isOverload(error) ? 'overload' : 'ignored';
+      return !isOverload || isOverload(error);
     } catch {
       // The task's own error is on its way to the user. Backing off is the safe guess.
-      return 'overload';
+      return true;
     }
   }
 }

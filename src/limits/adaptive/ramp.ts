@@ -19,7 +19,6 @@ export class Ramp {
   slowed = false;
   /** The most that ran at once. */
   peak = 0;
-  failures = 0;
   /** The lowest that the earlier mean has been. A queue that forms slowly lifts the mean itself. */
   quickest = Infinity;
 

@@ -1,9 +1,6 @@
 import type { Claim } from '../claim.js';
 import { Sample } from './sample.js';
 
-/** How an ended task counts. One that was aborted, or failed for its own reasons, is `'ignored'`. */
-export type Verdict = 'success' | 'overload' | 'ignored';
-
 /**
  * One measurement at one size: the next `quota` tasks to start, followed to their ends.
  * Taking the first to end instead would count the quick ones and miss the slow.
@@ -11,7 +8,6 @@ export type Verdict = 'success' | 'overload' | 'ignored';
 export class Round {
   /** The durations of its successes. */
   readonly sample = new Sample();
-  failures = 0;
   /** The most that ran at once. */
   peak = 0;
   readonly #open = new Set<Claim>();
@@ -41,13 +37,10 @@ export class Round {
   }
 
   /** Tells whether the round is over. A straggler counts with the time that it has taken so far. */
-  ended(claim: Claim, verdict: Verdict, time: number): boolean {
-    if (this.#open.delete(claim)) {
-      if (verdict === 'success') this.sample.add(time - claim.startedAt);
-      else if (verdict === 'overload') this.failures++;
-    }
+  ended(claim: Claim, succeeded: boolean, time: number): boolean {
+    if (this.#open.delete(claim) && succeeded) this.sample.add(time - claim.startedAt);
     if (this.#starts < this.quota) return false;
-    if (verdict === 'success') this.#patience--;
+    if (succeeded) this.#patience--;
     if (this.#open.size && this.#patience > 0) return false;
     for (const { startedAt } of this.#open) this.sample.add(time - startedAt);
     return true;

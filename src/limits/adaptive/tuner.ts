@@ -1,7 +1,6 @@
 import type { Claim } from '../claim.js';
-import type { Background } from './background.js';
 import { Ramp } from './ramp.js';
-import { Round, type Verdict } from './round.js';
+import { Round } from './round.js';
 import { Sample } from './sample.js';
 
 const FIRST_SIZE = 3;
@@ -11,8 +10,10 @@ const TOLERANCE = 1.4;
 const SLIGHT = 1.2;
 /** A probe with this share of the throughput under load may have queued too, and a lower one follows. */
 const SATURATED = 0.75;
+/** Probes agree if their latencies are within this ratio, beyond chance. */
+const AGREEMENT = 1.1;
 /** If the capacity seems to have grown this much, it may be the unloaded latency that has fallen. */
-const MOVED = 1.6;
+const MOVED = 1.45;
 /** The share of the estimated capacity that a probe runs at, and the share if tasks were queueing. */
 const SHALLOW = 0.8;
 const DEEP = 0.5;
@@ -27,11 +28,9 @@ const HISTORY = 4;
 const QUOTA_PER_NOISE = 100;
 const SMALLEST_QUOTA = 24;
 const LARGEST_QUOTA_PER_SLOT = 12;
-/** A probe that is to count failures needs more tasks than one that only times them. */
-const FAILURE_QUOTA = 64;
 
 /** What was seen under load: the durations, how many ran at once on average, and the most. */
-type Load = Pick<Round, 'sample' | 'level' | 'peak' | 'failures'> & { readonly slowed?: boolean };
+type Load = Pick<Round, 'sample' | 'level' | 'peak'> & Partial<Pick<Ramp, 'slowed'>>;
 
 /**
  * The size that latency allows.
@@ -59,7 +58,6 @@ export class Tuner {
   constructor(
     readonly min: number,
     readonly max: number,
-    readonly background: Background | undefined,
   ) {
     this.#target = this.#clamp(FIRST_SIZE);
   }
@@ -73,26 +71,27 @@ export class Tuner {
   }
 
   /** `size` is the size in force, which overload errors may hold below this one's. */
-  ended(claim: Claim, verdict: Verdict, time: number, size: number): void {
+  ended(claim: Claim, succeeded: boolean, time: number, size: number): void {
     const phase = this.#phase;
-    if (phase instanceof Ramp) return this.#climb(phase, verdict, time - claim.startedAt, size);
-    if (!phase.ended(claim, verdict, time)) return;
+    if (phase instanceof Ramp) {
+      if (succeeded) this.#climb(phase, time - claim.startedAt, size);
+      return;
+    }
+    if (!phase.ended(claim, succeeded, time)) return;
     if (!phase.sample.count) this.#begin(this.#target);
     else if (this.#interrupted) this.#afterProbe(phase, this.#interrupted);
     else this.#afterRound(phase, size);
   }
 
-  #climb(ramp: Ramp, verdict: Verdict, duration: number, size: number): void {
-    if (verdict === 'overload') ramp.failures++;
-    if (verdict !== 'success') return;
+  #climb(ramp: Ramp, duration: number, size: number): void {
     const refused = size < this.size;
     this.#target = this.#clamp(this.#target + ramp.step(this.#target));
     if (!ramp.succeeded(duration, size, refused)) return;
-    const { earlier, slowed, failures } = ramp;
+    const { earlier, slowed } = ramp;
     const peak = Math.min(ramp.peak, size);
     this.#unloaded = earlier;
     // The tasks that end now began when the size was lower.
-    const load = { sample: ramp.window, level: slowed ? peak * 0.7 : peak, peak, failures, slowed };
+    const load = { sample: ramp.window, level: slowed ? peak * 0.7 : peak, peak, slowed };
     const capacity = (load.level * ramp.quickest) / ramp.window.mean;
     this.#probe(load, slowed ? Math.max(FIRST_SIZE, capacity * DEEP) : peak * SHALLOW);
   }
@@ -111,23 +110,21 @@ export class Tuner {
     const due = round.peak >= size && --this.#untilProbe <= 0;
     this.#clearRounds = queues ? 0 : this.#clearRounds + 1;
 
-    if (faster || slower || moved || due || this.background?.exceededBy(round)) {
+    if (faster || slower || moved || due) {
       this.#probe(round, capacity * (queues || faster ? DEEP : SHALLOW));
     } else this.#aim(round, Math.min(this.#target, size + 0.5), size);
   }
 
   #afterProbe(probe: Round, load: Load): void {
-    const agrees = this.#learn(probe);
-    const { count, noise } = this.#unloaded;
-    const earned = agrees ? Math.min(3 * this.#gap, count / noise / TASKS_PER_GAP, LONGEST_GAP) : 0;
-    this.#untilProbe = this.#gap = Math.max(SHORTEST_GAP, earned);
+    this.#learn(probe);
     this.#interrupted = undefined;
     this.#probedLevel = probe.level;
     this.#probedCapacity = this.#capacity(load);
+
     const ratio = this.#ratio(load);
-    const depth = probe.level / load.level;
     const chance = this.#unloaded.margin(load.sample);
-    if (ratio > TOLERANCE * chance && ratio * depth > SATURATED && this.size > this.min) {
+    const throughputShare = (ratio * probe.level) / load.level;
+    if (ratio > TOLERANCE * chance && throughputShare > SATURATED && this.size > this.min) {
       this.#probe(probe, probe.level * DEEP);
     } else if (load.slowed && ratio < Math.max(TOLERANCE, chance)) {
       // The ramp stopped by chance.
@@ -136,19 +133,18 @@ export class Tuner {
     } else this.#aim(load, load.level + 0.25, load.peak);
   }
 
-  /** Takes in a round under a light load, and tells whether it agrees with the earlier ones. */
-  #learn(round: Round): boolean {
+  /** Pools a probe with the earlier ones if it agrees with them, and decides when the next is due. */
+  #learn(probe: Round): void {
+    const { sample } = probe;
     const old = this.#unloaded;
-    const { sample } = round;
-    const ratio = this.#ratio(round);
-    const agrees = Math.max(ratio, 1 / ratio) < 1.1 * old.margin(sample);
-    this.background?.learn(round);
-    this.#unloaded = new Sample();
-    this.#unloaded.absorb(sample);
-    // What the ramp saw leans towards the quick tasks, so it is only compared, never kept.
-    if (agrees && this.#probedLevel)
-      this.#unloaded.absorb(old, Math.min(1, (HISTORY * sample.count) / old.count));
-    return agrees;
+    const ratio = this.#ratio(probe);
+    const agrees = Math.max(ratio, 1 / ratio) < AGREEMENT * old.margin(sample);
+    const pooled = (this.#unloaded = new Sample());
+    pooled.absorb(sample);
+    // What the first ramp saw leans towards the quick tasks, so it is only compared, never kept.
+    if (agrees && this.#probedLevel) pooled.absorb(old, Math.min(1, (HISTORY * sample.count) / old.count));
+    const earned = Math.min(3 * this.#gap, pooled.count / pooled.noise / TASKS_PER_GAP, LONGEST_GAP);
+    this.#untilProbe = this.#gap = Math.max(SHORTEST_GAP, agrees ? earned : 0);
   }
 
   #ratio({ sample }: Load): number {
@@ -171,20 +167,19 @@ export class Tuner {
     const growth = (this.#clearRounds > 2 ? 2 : TOLERANCE) / Math.max(1, ratio);
     // On the way up a rough measurement will do, since the next round corrects it.
     const hurry = this.#clearRounds > 1 && size >= this.size;
-    this.#begin(Math.max(from, Math.min(from * growth, 2 * load.peak)), SMALLEST_QUOTA, hurry);
+    this.#begin(Math.max(from, Math.min(from * growth, 2 * load.peak)), hurry);
   }
 
   #probe(load: Load, level: number): void {
     this.#interrupted = load;
-    const counts = this.background && load.failures > 1;
-    this.#begin(level, counts ? FAILURE_QUOTA : SMALLEST_QUOTA);
+    this.#begin(level);
   }
 
-  #begin(target: number, quota = SMALLEST_QUOTA, hurry = false): void {
+  #begin(target: number, hurry = false): void {
     this.#target = this.#clamp(target);
     const { size } = this;
     const precise = Math.min((this.#unloaded.noise || 0) * QUOTA_PER_NOISE, size * LARGEST_QUOTA_PER_SLOT);
-    this.#phase = new Round(Math.max(size, hurry ? 0 : precise, quota), size);
+    this.#phase = new Round(Math.max(size, hurry ? 0 : precise, SMALLEST_QUOTA), size);
   }
 
   #clamp(target: number): number {
