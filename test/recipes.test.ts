@@ -1,8 +1,9 @@
+import { copyFileSync } from 'node:fs';
 import { createHook } from 'node:async_hooks';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import Database from 'better-sqlite3';
+import sqlite from 'node-sqlite3-wasm';
 import { Channel, collect, drain, fromPull, toChannel } from 'rx-sluice';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { bestWithin } from '../examples/recipes/best-so-far.js';
@@ -162,11 +163,18 @@ describe('on a fake clock', () => {
     /** A second connection sees only what has been committed. */
     function database() {
       const file = join(scratchFolder(), 'prices.db');
-      const [db, other] = [new Database(file), new Database(file)];
-      onTestFinished(() => void [db.close(), other.close()]);
+      const db = new sqlite.Database(file);
+      onTestFinished(() => db.close());
       db.exec('CREATE TABLE prices (id INTEGER PRIMARY KEY, cents INTEGER NOT NULL)');
-      const count = (connection) => connection.prepare('SELECT count(*) FROM prices').pluck().get();
-      return { db, rows: () => ({ written: count(db), committed: count(other) }) };
+      const count = (connection) => connection.get('SELECT count(*) AS n FROM prices').n;
+      /** The writer locks the file, so what a crash would leave is read from a copy. */
+      const committed = () => {
+        copyFileSync(file, `${file}.copy`);
+        const copy = new sqlite.Database(`${file}.copy`);
+        onTestFinished(() => copy.close());
+        return count(copy);
+      };
+      return { db, rows: () => ({ written: count(db), committed: committed() }) };
     }
 
     it('commits after the last row', async () => {

@@ -1,15 +1,6 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import {
-  appendFileSync,
-  cpSync,
-  existsSync,
-  mkdtempSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -81,9 +72,6 @@ async function pack() {
 
 async function gitUrl() {
   const copy = await copyOfCheckout('repository');
-  // npm installs every development dependency before it runs `prepare`. The build needs none of
-  // their install scripts, and one of those compiles SQLite.
-  appendFileSync(join(copy, '.npmrc'), '\nignore-scripts=true\n');
   const git = (...args) =>
     run(copy, 'git', [
       '-c',
