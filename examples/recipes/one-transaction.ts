@@ -8,14 +8,12 @@ export async function importPrices(
   ids: Iterable<number>,
   fetchPrice: FetchPrice,
 ): Promise<void> {
-  const insert = db.prepare('INSERT INTO prices (id, cents) VALUES (?, ?)');
   const rows = fromPull(ids).pipe(mergeBounded(10, (id, { signal }) => fetchPrice(id, signal)));
   db.exec('BEGIN');
   try {
-    await drain(rows, ({ id, cents }) => insert.run([id, cents]));
+    await drain(rows, ({ id, cents }) => db.run('INSERT INTO prices VALUES (?, ?)', [id, cents]));
     db.exec('COMMIT');
   } finally {
-    insert.finalize();
     if (db.inTransaction) db.exec('ROLLBACK');
   }
 }
