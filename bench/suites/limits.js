@@ -176,10 +176,13 @@ export default async function () {
   const peers = fastest(results, 'rx-sluice acquire', 'rx-sluice run');
   target('acquire and release, fastest peer / ours', peers / results['rx-sluice acquire'].ms, { atLeast: 1 });
 
+  // With the usual young generation, 10,000 waiters die in it and 100,000 are promoted. That is one
+  // step in cost, not growth, and a small young generation puts both sizes past it.
+  const flags = ['--max-semi-space-size=1'];
   const rows = [];
   for (const name of Object.keys(scaling)) {
     const time = async (size) =>
-      (await measure(import.meta.url, 'scaling', name, { params: { size }, warmups: 1, runs: 1 })).ms;
+      (await measure(import.meta.url, 'scaling', name, { params: { size }, warmups: 0, runs: 1, flags })).ms;
     rows.push([name, await time(10_000), await time(100_000)]);
   }
   table(

@@ -41,7 +41,8 @@ export interface AdaptiveLimitOptions extends LimitOptions {
  * import { range } from 'rxjs';
  * import { AdaptiveLimit, drain, mergeBounded, Semaphore } from 'rx-sluice';
  *
- * const service = new Semaphore(8); // stands for a service whose capacity is unknown
+ * // The semaphore stands for a service whose capacity is unknown.
+ * const service = new Semaphore(8);
  * const limit = new AdaptiveLimit({ max: 100 });
  * await drain(range(400).pipe(mergeBounded(limit, () => service.run(() => sleep(5)))));
  * console.log(limit.size < 100); // true
