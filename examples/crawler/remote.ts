@@ -15,7 +15,8 @@ export function connectToWorkers(url: string): { fetcher: Fetcher; close(): Prom
   const queue = new Queue<Order, Reply>(QUEUE, { connection: { url } });
   // BullMQ would print each failed reconnection. An outage that lasts fails the tasks instead.
   queue.on('error', () => {});
-  return { fetcher: viaQueue(queue), close: () => queue.close() };
+  // `queue.close()` would wait for ever for a Redis that has gone.
+  return { fetcher: viaQueue(queue), close: () => queue.backend.close(true) };
 }
 
 /** Fetches for every crawl on this Redis until `until`, and tells how many requests it made. */

@@ -90,6 +90,16 @@ describe('a crawl with workers', () => {
     expect(await jobsInRedis()).toBe(1);
   });
 
+  it('can be aborted after Redis has gone', async () => {
+    const { origin } = await serve({});
+    const run = startCrawl(origin);
+    await eventually(async () => expect(await jobsInRedis()).toBe(1));
+    await redis.kill();
+    await run.finish();
+    await run.abort();
+    expect(await run.exit).toBe(130);
+  });
+
   it('fails clearly when Redis is down, as does a worker, without showing the password', async () => {
     const { origin } = await serve({});
     await redis.kill();
