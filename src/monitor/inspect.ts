@@ -41,6 +41,9 @@ export class Activity {
 /** How many jobs are looked at to estimate the share of streaming tasks that are paused. */
 const SAMPLE = 16;
 
+/** These yield only with values in hand. With none they wait for their input, and nothing wakes them. */
+const READS_AHEAD = new Set(['fromLines', 'fromPoll', 'fromQueue']);
+
 export function roleOf(part: Watched): StageRole {
   if ('ledger' in part) return 'task';
   if (isBranch(part) || 'feeds' in part) return 'buffer';
@@ -53,10 +56,16 @@ export function isBranch(part: Watched): boolean {
   return 'junction' in part;
 }
 
+/** The scope of a whole pipeline, or of all that is above a branching point. */
+export function rootOf(scope: Scope): Scope {
+  while (scope.parent) scope = scope.parent;
+  return scope;
+}
+
 /** The sink whose pipeline a scope is part of. */
 export function sinkOf(scope: Scope): Sink<unknown> | undefined {
-  while (scope.parent) scope = scope.parent;
-  return 'kind' in scope ? (scope as Sink<unknown>) : undefined;
+  const root = rootOf(scope);
+  return 'kind' in root ? (root as Sink<unknown>) : undefined;
 }
 
 export function capacityOf(part: Inspected): number {
@@ -98,7 +107,8 @@ export function readActivity(part: Inspected, role: StageRole, into: Activity): 
   if (role === 'consumer') into.working = open ? 0 : 1;
   else if (role === 'source') {
     const reading = part.reading === true;
-    const yielding = open && !reading && !part.scope.breath.valve.open;
+    const yielding =
+      open && !reading && !part.scope.breath.valve.open && (queued > 0 || !READS_AHEAD.has(part.kind));
     into.working = reading || (open && !yielding) ? 1 : 0;
     into.blocked = reading || open ? 0 : 1;
     into.throttled = yielding ? 1 : 0;

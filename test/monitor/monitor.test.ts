@@ -8,6 +8,7 @@ import {
   collect,
   drain,
   expandBounded,
+  fromPoll,
   fromPull,
   keepPace,
   mergeBounded,
@@ -397,6 +398,19 @@ describe('bottleneck and advice', () => {
     );
     expect(figures(monitor, 'fromPull').throttled).toBeGreaterThan(0.5);
     expect(monitor.snapshot()).toMatchObject({ slowest: 'stage', suggestedLimit: undefined });
+  });
+
+  it('blames a slow source whose last value came just as the pipeline yielded', async () => {
+    const spend = computing();
+    const poll = () => sleep(1000, [1, 2, 3]);
+    const monitor = await runFor(
+      10_000,
+      fromPoll(poll, { capacity: 3, interval: 1 }).pipe(
+        mergeBounded(4, (n) => fromPull(() => (spend(n === 3 ? 20 : 0), numbers(200)))),
+      ),
+    );
+    expect(figures(monitor, 'fromPoll').throttled).toBeLessThan(0.05);
+    expect(monitor.snapshot().slowest).toBe('source');
   });
 
   it('does not take a pause after a rapid burst for the time of the next task', async () => {
