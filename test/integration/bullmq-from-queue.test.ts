@@ -1,8 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UnrecoverableError } from 'bullmq';
 import { Redis } from 'ioredis';
-import { map, NEVER, retry, take, tap, concatWith } from 'rxjs';
-import { bufferDrain, collect, drain, fanOut, mergeBounded, toAsyncIterable } from 'rx-sluice';
+import { catchError, concatWith, from, map, NEVER, retry, take, tap } from 'rxjs';
+import {
+  abortOn,
+  bufferDrain,
+  collect,
+  drain,
+  fanOut,
+  mergeBounded,
+  Semaphore,
+  toAsyncIterable,
+  withPermit,
+} from 'rx-sluice';
 import { fromQueue } from 'rx-sluice/bullmq';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { discards, numbers, watch } from '../helpers.js';
@@ -177,6 +187,8 @@ describe('fromQueue', () => {
   it.each([
     ['alone', (jobs) => jobs],
     ['above a stage', (jobs) => jobs.pipe(bufferDrain(100))],
+    ['under a permit', (jobs) => jobs.pipe(withPermit(new Semaphore(1)))],
+    ['through a branch', (jobs) => fanOut(jobs, 1)[0]],
   ])('gives its jobs back when unsubscribed with no sink, %s', async (_, shape) => {
     const { queue, jobs, reaches } = await setUp(numbers(5), { lockDuration: 1e9 });
     const { subscription } = hold(shape(jobs));
@@ -200,6 +212,61 @@ describe('fromQueue', () => {
     const slowAck = ({ ack }) => sleep(30).then(() => ack());
     expect(await collect(jobs.pipe(take(3), mergeBounded(3, slowAck)))).toEqual([true, true, true]);
     expect(await counts(queue)).toEqual({ completed: 3, waiting: 7 });
+  });
+
+  it.each([
+    ['drain', (jobs) => drain(jobs)],
+    ['drain with a callback', (jobs) => drain(jobs, async () => {})],
+    ['collect', (jobs) => collect(jobs)],
+  ])('has given back what passed a take unsettled by the time %s resolves', async (_, sink) => {
+    const { queue, jobs } = await setUp(numbers(8), { lockDuration: 1e9 }, { attempts: 1 });
+    await sink(jobs.pipe(take(3)));
+    expect((await waitingData(queue)).sort()).toEqual(numbers(8));
+    expect((await queue.getWaiting()).map((job) => job.attemptsMade)).toEqual(Array(8).fill(0));
+    await allClosed(queue);
+  });
+
+  it.each([
+    ['the sink', (jobs, work) => drain(jobs, work)],
+    [
+      'a later stage',
+      (jobs, work) =>
+        drain(
+          jobs.pipe(
+            mergeBounded(1, (job) => [job]),
+            mergeBounded(1, work),
+          ),
+        ),
+    ],
+  ])('keeps a job that passed a take for as long as %s works on it', async (_, run) => {
+    const { queue, jobs } = await setUp(['a'], { lockDuration: 1000 });
+    await run(jobs.pipe(take(1)), ({ ack }) => sleep(1500).then(() => ack()));
+    expect(await counts(queue)).toEqual({ completed: 1 });
+  });
+
+  it('holds no permit for the jobs that a task has passed on', async () => {
+    const { queue, jobs } = await setUp(numbers(2), { prefetch: 1, lockDuration: 2000 });
+    const batches = from([1, 2]).pipe(
+      mergeBounded(new Semaphore(1), () => jobs.pipe(take(1))),
+      bufferDrain(2),
+    );
+    await drain(batches, (batch) => Promise.all(batch.map(({ ack }) => ack())));
+    expect(await counts(queue)).toEqual({ completed: 2 });
+  });
+
+  it('gives all back at once on an abort that is caught, though the sink goes on', async () => {
+    const { jobs, reaches } = await setUp(numbers(5), { lockDuration: 1e9 });
+    const [abort, leave] = [new AbortController(), new AbortController()];
+    const contained = jobs.pipe(
+      abortOn(abort.signal),
+      catchError(() => NEVER),
+    );
+    const run = watch(drain(contained, undefined, leave));
+    onTestFinished(() => leave.abort());
+    await reaches({ active: 5 });
+    abort.abort();
+    await reaches({ waiting: 5 });
+    expect(run.state).toBe('pending');
   });
 
   it('gives back what a failed subscription dropped, though the sink goes on', async () => {

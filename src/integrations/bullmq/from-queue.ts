@@ -6,10 +6,13 @@ import { startTimer } from '../../core/clock.js';
 import { label } from '../../core/errors.js';
 import { checkHoldOptions, type DiscardReason, type HoldOptions } from '../../core/options.js';
 import { COMPLETED, type Downstream, Part } from '../../core/part.js';
+import { realm } from '../../core/realm.js';
 import { Ring } from '../../core/ring.js';
+import { rootOf } from '../../monitor/inspect.js';
 import { isClient, optionsOf } from './connection.js';
 import { Consumer, type Delivery, type Recipient } from './consumer.js';
 import { badSecret, checkOutageOptions, type OutageOptions } from './options.js';
+import { PathToSink } from './path-to-sink.js';
 
 /**
  * The options of {@link fromQueue}. Those taken from BullMQ's `WorkerOptions` go to its worker.
@@ -71,6 +74,7 @@ const LOCK_DURATION = 30_000;
 class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
   readonly #options: FromQueueOptions<T>;
   readonly #fetched = new Ring<Delivery<unknown>>();
+  readonly #path = new PathToSink(this.subscriber);
   #consumer: Consumer | undefined;
   #cancelDeadline = noop;
   #sinkEnded = false;
@@ -132,11 +136,22 @@ class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
   protected release(reason: DiscardReason): void {
     const consumer = this.#consumer;
     if (!consumer || this.ending) return;
-    // After `take`, emitted jobs are still being worked on. After `retry` or `switchMap` they may
-    // have been dropped, under a sink that never ends. The two look the same from here.
-    this.#cancelDeadline = startTimer(this.#options.lockDuration ?? LOCK_DURATION, () => consumer.close());
-    this.scope.track(consumer.closed);
+    if (realm().aborting) consumer.close();
+    else this.#awaitDeadline(consumer);
+    // Only the sink waits. A task or a permit that did could hold up the very jobs that it waits for.
+    rootOf(this.scope).track(consumer.closed);
     this.#stop(reason);
+  }
+
+  /**
+   * After `take`, emitted jobs are still being worked on. After `retry` or `switchMap` they may
+   * have been dropped, under a sink that never ends, or that waits for them to come again.
+   */
+  #awaitDeadline(consumer: Consumer): void {
+    this.#cancelDeadline = startTimer(this.#options.lockDuration ?? LOCK_DURATION, () => {
+      if (this.#path.isFinishing) this.#awaitDeadline(consumer);
+      else consumer.close();
+    });
   }
 
   #finish(): void {
@@ -189,8 +204,9 @@ function toWorkerOptions<T>(where: string, options: FromQueueOptions<T>): Worker
  * - Holds: at most `prefetch` unsettled jobs, emitted or not.
  * - On error: fails at once if Redis refuses a command or is silent for `maxOutage`. BullMQ
  *   recovers the jobs that were held when their locks expire.
- * - On cancel: unsettled jobs go back to the queue without using up an attempt. If the sink goes
- *   on, as below `take`, those already emitted have `lockDuration` to be settled first.
+ * - On cancel: unsettled jobs go back to the queue without using up an attempt. If an operator
+ *   unsubscribes while the sink goes on, those already emitted can still be settled: until the
+ *   pipeline has finished, as below `take`, or for `lockDuration` if it runs on, as below `retry`.
  *
  * @example
  * ```ts

@@ -22,7 +22,8 @@ export interface ViaQueueOptions extends AddOptions {
  * The worker is a {@link fromQueue} pipeline or a plain BullMQ `Worker`, and may run a job more
  * than once. A job's record stays in Redis until its outcome has been read. It is then removed,
  * unless `removeOnComplete` or `removeOnFail` is `false`. While tasks are pending they share one
- * more connection. The queue is left open.
+ * more connection. The queue is left open. Values and results travel as JSON: a property that is
+ * `undefined` is left out, and a worker that returns nothing gives `null`.
  *
  * - Order: that of the stage that runs the task.
  * - Holds: one job for each running task.
