@@ -18,7 +18,7 @@ export interface Job {
 }
 
 /** The promotions of one offer, each as the cells of a row, or why it could not be read. */
-export interface Parsed {
+interface Parsed {
   readonly product: Product;
   readonly rows: string[][];
   readonly problem?: string;

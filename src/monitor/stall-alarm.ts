@@ -1,9 +1,10 @@
 import { now } from '../core/clock.js';
 
-const LONGEST_TIMER = 2 ** 31 - 1;
+/** Platform timers overflow past this. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
 const LOOKS = 10;
 
-export interface StallSubject {
+interface StallSubject {
   /** Changes whenever something moves. */
   progress(): number;
   isWaiting(): boolean;

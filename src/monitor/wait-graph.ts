@@ -3,7 +3,7 @@ import type { Gauge } from './gauge.js';
 import { isBranch, tasksOf, type TaskView, waitsOf } from './inspect.js';
 import type { Tracker } from './tracker.js';
 
-export interface Holder {
+interface Holder {
   readonly stage: Gauge;
   readonly task: TaskView;
 }

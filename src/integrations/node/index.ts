@@ -3,7 +3,8 @@
  *
  * @packageDocumentation
  */
-export * from './diagnostics.js';
+export { explainOnExit } from './explain-on-exit.js';
 export { fromLines, type FromLinesOptions } from './from-lines.js';
+export { type Progress, showProgress, type ShowProgressOptions } from './show-progress.js';
 export { shutdownSignals, type ShutdownSignals } from './shutdown-signals.js';
 export { toWritable, type ToWritableOptions } from './to-writable.js';

@@ -8,7 +8,7 @@ export interface Frame {
   readonly rates: ReadonlyMap<string, number>;
 }
 
-export interface Screen {
+interface Screen {
   readonly columns: number;
   readonly rows: number;
   readonly color: boolean;

@@ -2,6 +2,7 @@ import { noop } from '../../core/abort.js';
 import { badArgument, checkOptions } from '../../core/check.js';
 import { now } from '../../core/clock.js';
 import { type Monitor, trackerOf } from '../../monitor/monitor.js';
+import { LONGEST_TIMER } from '../../monitor/stall-alarm.js';
 import { widthOf } from '../../monitor/text.js';
 import { doneBy, drawLine, drawTable, type Frame } from './show-progress-view.js';
 
@@ -34,7 +35,6 @@ type Output = NodeJS.WritableStream &
 
 /** Rates are taken over about this long, so that batches do not make them jump. */
 const RATE_WINDOW = 2000;
-const LONGEST_INTERVAL = 2 ** 31 - 1;
 
 class Display {
   readonly #timer: NodeJS.Timeout;
@@ -187,8 +187,8 @@ export function showProgress(monitor: Monitor, options: ShowProgressOptions = {}
     throw badArgument(where, 'stream', 'a writable stream', stream);
   }
   const isNumber = typeof interval === 'number';
-  if (interval !== undefined && !(isNumber && interval >= 1 && interval <= LONGEST_INTERVAL)) {
-    throw badArgument(where, 'interval', `a number from 1 to ${LONGEST_INTERVAL}`, interval, isNumber);
+  if (interval !== undefined && !(isNumber && interval >= 1 && interval <= LONGEST_TIMER)) {
+    throw badArgument(where, 'interval', `a number from 1 to ${LONGEST_TIMER}`, interval, isNumber);
   }
   const display = new Display(monitor, stream, interval);
   return { stop: () => display.stop(), clear: () => display.clear() };

@@ -3,7 +3,7 @@ import type { MonitorSnapshot, StageSnapshot } from '../../monitor/snapshot.js';
 
 type Point = readonly [value: number, attributes?: Attributes];
 
-export interface Metric {
+interface Metric {
   readonly name: string;
   readonly type: 'Counter' | 'Gauge';
   readonly unit: string;
