@@ -3,6 +3,7 @@ import { badArgument } from '../core/check.js';
 import { label } from '../core/errors.js';
 import { traceWait } from '../core/waits.js';
 import { Claim } from './claim.js';
+import { Convoy } from './convoy.js';
 import { Gate } from './gate.js';
 import { type Permit, toPermit } from './permit.js';
 
@@ -36,6 +37,16 @@ export class SemaphoreGate extends Gate {
     if (ready) return Promise.resolve(ready);
 
     const endTrace = traceWait('acquire', this);
+    if (weight !== 1 || signal || endTrace) return this.#wait(weight, signal, endTrace);
+    const last = this.queue.end.previous.item;
+    return (last instanceof Convoy ? last : new Convoy(this)).join(this);
+  }
+
+  #wait(
+    weight: number,
+    signal: AbortSignal | undefined,
+    endTrace: (() => void) | undefined,
+  ): Promise<Permit> {
     return new Promise((resolve, reject) => {
       const endWait = (): void => {
         endTrace?.();

@@ -239,11 +239,10 @@ export function waitsOf(stage: Watched): { gate: Gate | undefined; resting: numb
 
 /** The requests at a gate that no stage made: `acquire`, `run`, `withPermit` or a task group. */
 export function directWaitersAt(gate: Gate): number {
-  return gate.queue.toArray().filter(({ owner }) => !owner || !('ledger' in owner)).length;
-}
-
-export function firstWaiterAt(gate: Gate): object | undefined {
-  return gate.queue.first;
+  return gate.queue
+    .toArray()
+    .filter(({ owner }) => !owner || !('ledger' in owner))
+    .reduce((sum, { waiters }) => sum + waiters, 0);
 }
 
 /** The weight of the permits whose holders have not ended. */

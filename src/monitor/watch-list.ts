@@ -2,7 +2,7 @@ import { type Conduit, conduitOf } from '../channels/conduit.js';
 import { badArgument } from '../core/check.js';
 import type { Gate } from '../limits/gate.js';
 import { gateOf } from '../limits/limit-set.js';
-import { firstWaiterAt, readChannel, readLimit, trafficOf } from './inspect.js';
+import { readChannel, readLimit, trafficOf } from './inspect.js';
 import { uniqueNames } from './names.js';
 import type { MonitorSnapshot } from './snapshot.js';
 
@@ -10,9 +10,6 @@ import type { MonitorSnapshot } from './snapshot.js';
 export class WatchList {
   readonly channels = new Set<Conduit<unknown>>();
   readonly limits = new Set<Gate>();
-  /** A limit counts no grants, but its queue has moved if a new request is at the front. */
-  readonly #firstWaiters = new WeakSet<object>();
-  #turns = 0;
 
   get empty(): boolean {
     return !this.channels.size && !this.limits.size;
@@ -20,13 +17,8 @@ export class WatchList {
 
   /** Changes whenever a value passes a channel or a limit's queue moves. */
   get progress(): number {
-    for (const gate of this.limits) {
-      const first = firstWaiterAt(gate);
-      if (!first || this.#firstWaiters.has(first)) continue;
-      this.#firstWaiters.add(first);
-      this.#turns++;
-    }
-    let sum = this.#turns;
+    let sum = 0;
+    for (const gate of this.limits) sum += gate.turns;
     for (const conduit of this.channels) sum += trafficOf(conduit);
     return sum;
   }
