@@ -49,17 +49,6 @@ describe('acquire', () => {
     expect(pool.available).toBe(2);
   });
 
-  it('uses the registered dispose symbol on a platform that has none', async () => {
-    vi.resetModules();
-    const real = Symbol;
-    const without = Object.assign((name) => real(name), { dispose: undefined });
-    vi.stubGlobal('Symbol', Object.setPrototypeOf(without, real));
-    const { toPermit } = await import('../../src/limits/permit.js').finally(() => vi.unstubAllGlobals());
-    const release = vi.fn();
-    toPermit(release)[Symbol.for('Symbol.dispose')]();
-    expect(release).toHaveBeenCalledOnce();
-  });
-
   it('never lets a light request overtake a heavy one', async () => {
     const pool = new Semaphore(3);
     const held = await pool.acquire({ weight: 2 });

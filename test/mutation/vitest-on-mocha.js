@@ -5,7 +5,7 @@ import { JestAsymmetricMatchers, JestChaiExpect, JestExtend } from '@vitest/expe
 import { fn, restoreAllMocks, spyOn } from '@vitest/spy';
 import * as chai from 'chai';
 
-const TIMEOUT = 4000;
+const { setInterval, clearInterval } = globalThis;
 const FAKED = ['Timeout', 'Interval', 'Immediate'].flatMap((kind) => [`set${kind}`, `clear${kind}`]);
 
 for (const plugin of [JestExtend, JestChaiExpect, JestAsymmetricMatchers]) chai.use(plugin);
@@ -61,20 +61,33 @@ function withTables(declare) {
   });
 }
 
-export const describe = withTables((title, body) =>
-  globalThis.describe(title, function () {
-    this.timeout(TIMEOUT);
-    body();
-  }),
-);
+export const describe = withTables((title, body) => globalThis.describe(title, () => void body()));
 
-/** Tests of scale, whose titles have a number such as 20,000, would time out and so kill any mutant. */
-const isLarge = (title) => /\d\d,\d{3}|5,000 times/.test(title);
+/** Fails a test that has stopped using the processor. Unlike a time limit, a busy machine cannot trip it. */
+function failOnHang(test) {
+  return new Promise((resolve, reject) => {
+    let usage = process.cpuUsage();
+    let idleLooks = 0;
+    const watch = setInterval(() => {
+      const { user, system } = process.cpuUsage(usage);
+      usage = process.cpuUsage();
+      idleLooks = user + system < 2000 ? idleLooks + 1 : 0;
+      if (idleLooks === 5) {
+        clearInterval(watch);
+        reject(new Error('The test hangs.'));
+      }
+    }, 100);
+    test.then(resolve, reject).finally(() => clearInterval(watch));
+  });
+}
+
+/** Tests of scale, known by their titles, are too slow to run for each mutant. */
+const isLarge = (title) => /\d\d,\d{3}|flat stack|however deep/.test(title);
 
 export const it = withTables((title, body) =>
-  (isLarge(title) ? globalThis.it.skip : globalThis.it)(title, async function () {
-    this.timeout(TIMEOUT);
-    await body();
+  (isLarge(title) ? globalThis.it.skip : globalThis.it)(title, function () {
+    this.timeout(0);
+    return failOnHang((async () => void (await body()))());
   }),
 );
 
