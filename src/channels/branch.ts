@@ -60,6 +60,7 @@ export class Branch<T> extends Part<T, T> {
     junction.leave(this.outlet, reason);
     // A source that was cut short inside its own call tracks its cleanup only as the stack unwinds.
     if (!junction.closed && !junction.ending?.failed) this.#leaveScope();
+    else void Promise.resolve().then(this.#leaveScope);
   }
 
   #stopIdling(): void {

@@ -1,6 +1,21 @@
+import { throwError } from 'rxjs';
 import { realm } from './realm.js';
 
 export function noop(): void {}
+
+/** Hands an error to RxJS's `config.onUnhandledError`, or throws it in a turn of its own. */
+export function reportUnhandled(error: unknown): void {
+  throwError(() => error).subscribe();
+}
+
+/** As with native listeners, one that throws must not keep the abort from the others. */
+function callAlone(callback: () => void): void {
+  try {
+    callback();
+  } catch (error) {
+    reportUnhandled(error);
+  }
+}
 
 /**
  * Calls `callback` when the signal aborts, or at once if it has, and returns a function that
@@ -13,7 +28,7 @@ export function onAbort(signal: AbortSignal | undefined, callback: () => void): 
     let callbacks = listeners.get(signal) as (Set<() => void> & EventListenerObject) | undefined;
     if (!callbacks) {
       const all = new Set<() => void>();
-      callbacks = Object.assign(all, { handleEvent: () => all.forEach((each) => each()) });
+      callbacks = Object.assign(all, { handleEvent: () => all.forEach(callAlone) });
       listeners.set(signal, callbacks);
     }
     const shared = callbacks;

@@ -11,6 +11,8 @@ import type { Scope } from './scope.js';
  * It unsubscribes before it passes an ending on, so that its target finds every cleanup tracked.
  */
 export class Inlet<T> extends Subscription implements Observer<T>, Link {
+  paced = false;
+
   constructor(
     readonly target: Observer<T>,
     readonly demand: Demand,

@@ -5,6 +5,8 @@ import type { Scope } from './scope.js';
 export interface Link {
   readonly demand: Demand;
   readonly scope: Scope;
+  /** Set by a producer that obeys the demand. */
+  paced?: boolean;
 }
 
 /** Registered, so that the ESM and CommonJS builds find each other's links. */

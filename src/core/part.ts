@@ -52,6 +52,7 @@ export abstract class Part<T, R> implements Watched {
     options: HoldOptions<T>,
   ) {
     const link = findLink(subscriber);
+    if (link) link.paced = true;
     this.name = options.name;
     this.output = subscriber instanceof Inlet ? (subscriber as Inlet<R>).target : subscriber;
     this.below = link?.demand ?? ALWAYS_OPEN;

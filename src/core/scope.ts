@@ -1,4 +1,4 @@
-import { throwError } from 'rxjs';
+import { reportUnhandled } from './abort.js';
 import { Breath } from './breath.js';
 import type { DiscardReason, HoldOptions } from './options.js';
 import type { Watcher } from './probe.js';
@@ -72,6 +72,6 @@ export class Scope {
    */
   report(error: unknown): void {
     if (this.parent) this.parent.report(error);
-    else throwError(() => error).subscribe();
+    else reportUnhandled(error);
   }
 }

@@ -14,7 +14,7 @@ import { Turnstile } from './turnstile.js';
  * ```
  *
  * @remarks
- * The inputs are channels, Observables, or anything else that `fromPull` takes. One that has no
+ * The inputs are channels, Observables, or anything else that RxJS's `from` takes. One that has no
  * value ready loses its turn and delays nobody.
  *
  * - Order: kept within an input.

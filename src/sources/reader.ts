@@ -19,6 +19,8 @@ export class Reader<T> extends Part<T, T> {
   #cancellation: Cancellation | undefined;
   /** A generator cannot be closed from inside its own `next`. */
   #inNext = false;
+  /** No read will pass the loop's check, so under `repeat` or `retry` nothing would ever yield. */
+  #owesBreath = false;
   /** Why no more is wanted. Whatever a read still brings is discarded for this reason. */
   #leaving: DiscardReason | undefined;
 
@@ -37,6 +39,7 @@ export class Reader<T> extends Part<T, T> {
     }
     // A promise is at work whatever the demand, and its rejection must be handled from the start.
     if (kind === 'promise' && this.#cursor) this.#pull(this.#cursor);
+    this.#owesBreath = kind === 'promise' || !this.#cursor;
     if (this.#leaving) this.#closeInput();
     this.pump();
   }
@@ -70,6 +73,10 @@ export class Reader<T> extends Part<T, T> {
   }
 
   protected step(): void {
+    if (this.#owesBreath && !this.reading && !this.#leaving) {
+      if (!this.hasBreath()) return;
+      this.#owesBreath = false;
+    }
     for (let cursor; ;) {
       if (this.queued) {
         if (!this.hasDemand()) return;

@@ -125,7 +125,10 @@ export class ExpandStage<T, R> extends TaskStage<T> {
       if (this.#refusing) this.discard(frontier.takeAll(), this.#refusing);
       else if (this.#found > maxFrontier) {
         const advice = 'Its frontier grows with the graph: set distinctBy or maxDepth, or raise maxFrontier.';
-        this.fail(overflowError(this, maxFrontier, 'maxFrontier', advice));
+        const waiting = frontier.takeAll();
+        const deepest = waiting.pop() as T;
+        this.withoutSteps(() => this.discard(waiting, 'failed'));
+        this.refuse(deepest, overflowError(this, maxFrontier, 'maxFrontier', advice));
       }
       if (this.closed) return;
     }

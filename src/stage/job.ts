@@ -29,6 +29,8 @@ const FREE_READS = 64;
 /** Where a job reports what its task does. Only a running job reports. */
 export interface JobOwner<T> extends Named {
   readonly scope: Scope;
+  /** Whether values keep coming from a source that would not wait while a task yields. */
+  readonly flooded: boolean;
   /** One result of a task that may have more. */
   jobEmitted(job: Job<T>, result: unknown): void;
   /** The task has ended with this one result. */
@@ -187,7 +189,7 @@ export class Job<T> implements Observer<unknown> {
     }
     if (kind === 'observable') return inlet.listen(from(input));
     const reader = new Reader<unknown>('task', inlet, {});
-    reader.freeReads = FREE_READS;
+    reader.freeReads = this.owner.flooded ? FREE_READS : 0;
     reader.begin(false);
     reader.read(input, kind, context);
   }

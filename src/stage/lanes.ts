@@ -31,6 +31,14 @@ export class Lane<T> {
     return !this.waiting && !this.running && !this.resting;
   }
 
+  /** Takes a job out of its turn, and with it the stale entries that `nextJob` would have skipped. */
+  pick(job: Job<T>): Job<T> {
+    for (const queue of [this.fresh, this.retries]) {
+      while (queue?.length && (queue.peek() === job || queue.peek()?.state !== State.Waiting)) queue.shift();
+    }
+    return job;
+  }
+
   /** Retries go first: their values came earlier. */
   nextJob(): Job<T> {
     for (;;) {
@@ -107,7 +115,7 @@ export class Lanes<T> {
     if (only) {
       const { lane } = only;
       return only.state === State.Waiting && lane?.entry.listed && this.#reserve(lane)
-        ? this.#start(lane, only)
+        ? this.#start(lane, lane.pick(only))
         : undefined;
     }
     for (let lane; (lane = this.#ready.first);) {

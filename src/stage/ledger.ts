@@ -9,6 +9,7 @@ const MOST_SPARE_JOBS = 1024;
 export class Ledger<T> {
   /** In the order of admission. */
   readonly jobs = new List<Job<T>>();
+  admitted = 0;
   held = 0;
   /** Jobs that have ended and are still held, for demand or for an earlier job. */
   finished = 0;
@@ -17,7 +18,6 @@ export class Ledger<T> {
   /** If unordered, one entry for each waiting result, in the order they came. */
   readonly #results = new Ring<Job<T>>();
   #spare: Job<T> | undefined;
-  #admitted = 0;
   readonly #tracksEarliest: boolean;
 
   /** Jobs are reused only if `reuse`: lanes may still point at one that has left. */
@@ -34,7 +34,7 @@ export class Ledger<T> {
     this.#spare = job.nextSpare;
     job.state = State.Waiting;
     job.value = value;
-    job.index = this.#admitted++;
+    job.index = this.admitted++;
     job.attempt = 0;
     job.emitted = false;
     this.held++;

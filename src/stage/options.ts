@@ -26,7 +26,8 @@ export interface PerKey<T, K> {
 export interface TaskOptions<T, K = unknown> extends QueueOptions<T> {
   /**
    * How many values may wait without a slot: for an earlier result, for their key, or for a retry.
-   * It is no prefetch. The default is the limit if `ordered`; 1,024 with `perKey` or `retry`, or
+   * It is no prefetch. The default is the limit if `ordered`; 1,024 with `perKey` or `retry` (or
+   * `maxQueued` if that is less), or
    * if `ordered` under a limit with no fixed size; and otherwise 0.
    */
   readonly lookahead?: number | undefined;
@@ -81,9 +82,17 @@ export function makePlan<T, K>(
 }
 
 /** Read again when a limit is resized, because the default may follow the size. */
-export function lookaheadOf<T>({ lookahead, perKey, retry, ordered, limits }: Plan<T>): number {
+export function lookaheadOf<T>({
+  lookahead,
+  perKey,
+  retry,
+  ordered,
+  limits,
+  maxQueued = Infinity,
+}: Plan<T>): number {
   if (lookahead !== undefined) return lookahead;
-  if (perKey || retry) return WIDE_LOOKAHEAD;
+  // Values that wait for their key are queued, and demand is open until there are this many.
+  if (perKey || retry) return Math.min(WIDE_LOOKAHEAD, maxQueued);
   if (!ordered) return 0;
   const size = sizeOf(limits);
   return size < Infinity && limits.gates.every((gate) => gate.fixed) ? size : WIDE_LOOKAHEAD;

@@ -10,7 +10,7 @@ import type { Outcome } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Stage } from '../core/stage.js';
 import { sizeOf } from '../limits/limit-set.js';
-import { isJammed } from './jam.js';
+import { Jam } from './jam.js';
 import { type Job, type JobOwner, State } from './job.js';
 import { type Lane, Lanes } from './lanes.js';
 import { Ledger } from './ledger.js';
@@ -38,8 +38,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   protected emitting = false;
   /** Streaming tasks run on unpaced, because the earliest job cannot start until they have ended. */
   #jammed = false;
-  /** Whether a task has streamed a result that had to wait. Until then there can be no jam. */
-  #streams = false;
+  /** Made when a task of an ordered stage with lanes first streams. Until then there can be none. */
+  #jam: Jam<T> | undefined;
   /** The job whose error ends the stage. */
   #failed: Job<T> | undefined;
 
@@ -60,6 +60,10 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     return this.backlog.length + (this.lanes?.waiting ?? 0);
   }
 
+  get flooded(): boolean {
+    return !this.inlet.paced && !this.ending && this.ledger.admitted > 1;
+  }
+
   override connect(source: Observable<T>): void {
     const { subscriber, plan } = this;
     this.begin();
@@ -76,7 +80,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   jobEmitted(job: Job<T>, result: unknown): void {
     const { valve } = job;
     if (!this.#accept(job, result)) return;
-    this.#streams = true;
+    if (this.ledger.earliest) this.#jam ??= new Jam(this);
     // A synchronous task emits from inside the step that started it, and may never return.
     if (this.pumping) this.#deliver();
     this.pump();
@@ -110,7 +114,11 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
       delay = job.emitted ? undefined : retry?.(error, { value, attempt });
       if (delay !== undefined) checkAmount(label(this), 'the result of retry', delay);
     } catch (thrown) {
-      return this.reject(job, thrown);
+      // Without a delay, the error is the callback's own.
+      return this.reject(
+        job,
+        delay === undefined ? thrown : Object.assign(thrown as Error, { cause: error }),
+      );
     }
     if (delay === undefined) this.reject(job, error);
     else if (job.state === State.Running) this.#rest(job, lane as Lane<T>, delay);
@@ -123,7 +131,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
     }
     do this.#deliver();
     while (!this.closed && this.#advance());
-    if (this.#streams) this.#checkJam();
+    if (this.#jam) this.#checkJam(this.#jam);
     // Last, because a woken task may emit for as long as demand is open.
     if (this.#toReopen.length) {
       this.pumpAgain = true;
@@ -138,6 +146,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   protected release(reason: DiscardReason): void {
     this.#cancel(this.ledger.jobs.toArray(), reason, true);
     this.lanes?.byKey.clear();
+    this.#jam?.leave();
   }
 
   /** Whether a new value could be admitted and would be the next to start. */
@@ -220,8 +229,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   }
 
   /** In a jam, queueing the later tasks' results is the only way on that keeps the limit. */
-  #checkJam(): void {
-    const jammed = isJammed(this);
+  #checkJam(jam: Jam<T>): void {
+    const jammed = jam.check();
     if (jammed && !this.#jammed) {
       for (const { valve } of this.ledger.jobs.toArray()) if (valve) this.#toReopen.push(valve);
     }

@@ -1,7 +1,7 @@
 import { merge, Subject } from 'rxjs';
 import { broadcast, collect, drain, fanOut, fromPull, mergeBounded } from 'rx-sluice';
 import { expect, it } from 'vitest';
-import { never, settle, sleep, useVirtualTime } from '../helpers.js';
+import { advance, never, settle, sleep, useVirtualTime } from '../helpers.js';
 
 useVirtualTime();
 
@@ -19,4 +19,14 @@ it('makes a branch that subscribes late wait for a cleanup that has already begu
     mergeBounded(1, (x) => [x], { until: stop.signal }),
   );
   expect((await settle(drain(merge(...broadcast(source, 2))))).at).toBe(20);
+});
+
+it('keeps no sink through a branch that is held after its end', async () => {
+  const branches = broadcast(fromPull([1, 2]), 2);
+  const gathered = await Promise.all(
+    branches.map((branch) => collect(branch).then((all) => new WeakRef(all))),
+  );
+  await advance(1);
+  gc();
+  expect([branches.length, ...gathered.map((ref) => ref.deref())]).toEqual([2, undefined, undefined]);
 });

@@ -1,4 +1,4 @@
-import { EMPTY, filter, of, range, repeat, take } from 'rxjs';
+import { EMPTY, filter, of, range, repeat, retry, take } from 'rxjs';
 import {
   bufferBounded,
   bufferDrain,
@@ -117,6 +117,11 @@ describe('yielding', () => {
         ),
         work,
       ),
+    'a promise that is repeated': (work) => drain(fromPull(async () => work()).pipe(repeat(COUNT))),
+    'a rejection that is retried': (work) =>
+      drain(fromPull(() => Promise.reject(work())).pipe(retry(COUNT))).catch(() => {}),
+    'short iterables of tasks': (work) =>
+      drain(fromPull(counter(COUNT / 50)).pipe(mergeBounded(1, () => counter(50))), work),
     'a full buffer': queued(bufferBounded(COUNT)),
     'queued batches': queued(bufferDrain(1)),
     'a pausable source': (work) =>
@@ -144,7 +149,7 @@ describe('yielding', () => {
   it("lets it turn inside a task's long iterable", async () => {
     const clock = busyClock(1);
     await drain(of(0).pipe(mergeBounded(1, () => counter(COUNT))), clock.work);
-    expect(clock.longestSlice()).toBeLessThanOrEqual(80);
+    expect(clock.longestSlice()).toBeLessThanOrEqual(25);
   });
 
   it('reads the clock seldom while steps are cheap, and still yields in time', async () => {

@@ -1,5 +1,5 @@
 import { config, finalize, map, NEVER, Observable, of, Subject, Subscriber, take } from 'rxjs';
-import { bufferBounded, collect, drain, fromPull, mergeBounded } from 'rx-sluice';
+import { abortOn, bufferBounded, collect, drain, fromPull, mergeBounded } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { advance, counter, deferred, never, settle, useVirtualTime } from '../helpers.js';
@@ -94,6 +94,19 @@ describe('an onDiscard that throws', () => {
     await advance(1);
     expect(config.onUnhandledError).toHaveBeenCalledExactlyOnceWith(new Error('lost late'));
   });
+});
+
+it('aborts every user of a signal, though the teardown of one throws', async () => {
+  config.onUnhandledError = vi.fn();
+  const controller = new AbortController();
+  NEVER.pipe(
+    finalize(() => JSON.parse('{')),
+    abortOn(controller.signal),
+  ).subscribe({ error() {} });
+  const run = drain(NEVER, undefined, controller);
+  controller.abort('stop');
+  expect((await settle(run)).error).toBe('stop');
+  expect(config.onUnhandledError).toHaveBeenCalledOnce();
 });
 
 it('never subscribes upstream for a subscriber that has already left', () => {

@@ -135,7 +135,13 @@ describe('expandBounded', () => {
       expect(String(over.error)).toBe(
         'BufferOverflowError: expandBounded "crawl" has 3 values queued (maxFrontier). Its frontier grows with the graph: set distinctBy or maxDepth, or raise maxFrontier.',
       );
-      expect(over.lost.map(([node]) => node).join('')).toBe('bcdef');
+      expect(
+        over.lost
+          .map(([node]) => node)
+          .sort()
+          .join(''),
+      ).toBe('bcdef');
+      expect(over.lost.filter(([, reason]) => reason !== 'failed')).toEqual([['f', 'overflow']]);
     });
 
     it('counts only seeds against maxQueued', () => {

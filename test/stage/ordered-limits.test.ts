@@ -1,8 +1,18 @@
-import { of } from 'rxjs';
+import { from, Observable, of, range } from 'rxjs';
 import { collect, fromPull, mergeBounded, Semaphore, Waves } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
-import { describe, expect, it } from 'vitest';
-import { advance, counter, discards, settle, sleep, useVirtualTime, watch } from '../helpers.js';
+import { describe, expect, it, vi } from 'vitest';
+import {
+  advance,
+  counter,
+  discards,
+  never,
+  numbers,
+  settle,
+  sleep,
+  useVirtualTime,
+  watch,
+} from '../helpers.js';
 
 useVirtualTime();
 
@@ -50,6 +60,27 @@ it('paces the first task of an ordered stage that had to wait for its wave', asy
   expect(inner.reads).toBe(1);
 });
 
+it('lets go of each job of an ordered stage whose only slot is kept for the earliest', () => {
+  let inlet;
+  const source = new Observable(
+    (subscriber) => void range(50).subscribe((n) => (inlet = subscriber).next(n)),
+  );
+  source.pipe(mergeBounded(new Semaphore(1), (n) => [n], { ordered: true })).subscribe();
+  expect(inlet.target.lanes.byKey.get(undefined).fresh.length).toBe(0);
+});
+
+it('keeps a maxQueued that is below the default lookahead', () => {
+  const source = counter(100);
+  const stage = mergeBounded(2, never, { maxQueued: 10, perKey: { key: () => 0, limit: 1 } });
+  expect(String(manualConsumer(from(source).pipe(stage)).error)).toContain('has 10 values queued');
+  expect(source.reads).toBeLessThanOrEqual(13);
+});
+
+it("gives a task's error as the cause when retry returns a bad delay", async () => {
+  const run = collect(of(1).pipe(mergeBounded(1, () => Promise.reject('busy'), { retry: () => -3 })));
+  await expect(run).rejects.toMatchObject({ name: 'RangeError', cause: 'busy' });
+});
+
 it('reports the value that overflows a keyed stage as an overflow', async () => {
   const onDiscard = discards();
   await settle(
@@ -63,4 +94,13 @@ it('reports the value that overflows a keyed stage as an overflow', async () => 
     [2, 'overflow'],
     [1, 'failed'],
   ]);
+});
+
+it('looks for a jam without walking the queue of a limit that many stages share', async () => {
+  const shared = new Semaphore(2);
+  const walk = vi.spyOn(shared[Symbol.for('rx-sluice.gate')].queue, 'toArray');
+  const stage = mergeBounded(shared, (n) => from(Promise.resolve(n)), { ordered: true });
+  const runs = await Promise.all(numbers(20).map(() => collect(range(3).pipe(stage))));
+  expect(runs).toEqual(numbers(20).map(() => [0, 1, 2]));
+  expect(walk).not.toHaveBeenCalled();
 });
