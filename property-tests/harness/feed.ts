@@ -38,6 +38,11 @@ export class Feed {
     return this.given.length === this.plan.values.length;
   }
 
+  /** The news of an ending takes a few microtasks to arrive, so its reader may not know yet. */
+  get justEnded() {
+    return this.#endedIn === this.world.turn;
+  }
+
   open() {
     this.world.expect(this.state === 'unopened', 'Clean exit', this.label, 'was opened twice');
     this.state = 'open';
@@ -87,8 +92,7 @@ export class Feed {
   }
 
   async closeSlowly() {
-    // The news of an ending takes a few microtasks to arrive.
-    if (this.#endedIn === this.world.turn) return;
+    if (this.justEnded) return;
     this.close();
     await this.wait('cleanup ends');
     this.settle();

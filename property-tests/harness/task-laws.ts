@@ -57,7 +57,8 @@ export class TaskLaws {
       this.#expect((context.index ?? item.place) === item.place, 'Model', 'gave a task the wrong index');
     }
     if (slots === Infinity && !output.open) {
-      const next = spec.ordered ? items.filter((other) => other.held).slice(0, 1) : items;
+      const mayBeFirst = (other: Item) => other.held || other.run?.feed.justEnded;
+      const next = spec.ordered ? items.filter(mayBeFirst).slice(0, 1) : items;
       const waits = next.some((other) => other.held && other.delivered < (other.run?.received ?? 0));
       this.#expect(!waits, 'Bound', 'started a task, with no limit, while a result waited for demand');
     }
