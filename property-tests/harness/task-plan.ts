@@ -19,7 +19,7 @@ export interface TaskSpec {
 
 export function lookaheadOf(spec: TaskSpec, slots: number): number {
   if (spec.lookahead !== undefined) return spec.lookahead;
-  if (spec.perKey || spec.retry) return 1024;
+  if (spec.perKey || spec.retry) return Math.min(1024, spec.maxQueued ?? Infinity);
   if (!spec.ordered) return 0;
   return slots === Infinity || spec.limits.some(({ kind }) => kind === 'AdaptiveLimit') ? 1024 : slots;
 }

@@ -183,6 +183,11 @@ describe('checkOperator', () => {
               });
             }),
         ),
+      ['Clean exit (3.13)'],
+    ],
+    [
+      'reads on after its consumer has left',
+      () => (source) => source.pipe(tap({ unsubscribe: () => setTimeout(() => source.subscribe()) })),
       ['Clean exit (3.6)'],
     ],
     [
