@@ -39,13 +39,19 @@ export interface AdaptiveLimitOptions extends LimitOptions {
  * ```ts
  * import { setTimeout as sleep } from 'node:timers/promises';
  * import { range } from 'rxjs';
- * import { AdaptiveLimit, drain, mergeBounded, Semaphore } from 'rx-sluice';
+ * import { AdaptiveLimit, drain, mergeBounded } from 'rx-sluice';
  *
- * // The semaphore stands for a service whose capacity is unknown.
- * const service = new Semaphore(8);
- * const limit = new AdaptiveLimit({ max: 100 });
- * await drain(range(400).pipe(mergeBounded(limit, () => service.run(() => sleep(5)))));
- * console.log(limit.size < 100); // true
+ * let running = 0;
+ * async function call() {
+ *   if (running === 8) throw new Error('busy'); // stands for a service whose capacity is unknown
+ *   running++;
+ *   await sleep(5);
+ *   running--;
+ * }
+ *
+ * const limit = new AdaptiveLimit({ isOverload: (error) => String(error).includes('busy') });
+ * await drain(range(400).pipe(mergeBounded(limit, call, { retry: () => 5 })));
+ * console.log(limit.size < 20); // true
  * ```
  *
  * @public
