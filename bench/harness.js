@@ -12,7 +12,8 @@ export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.len
  * its export that maps each contestant's name to `async (params) => run`. Only `run` is timed, so
  * a contestant imports and prepares first. `run` throws if its result is wrong.
  *
- * Resolves with the median time of `runs` runs after `warmups` more, the process's peak resident
+ * Resolves with the median time of `runs` runs after `warmups` more (fewer of each once they
+ * have taken 700 ms), the process's peak resident
  * memory in MB, and what the last run returned.
  */
 export async function measure(suite, group, name, { params = {}, warmups = 5, runs = 9, flags = [] } = {}) {
