@@ -1,4 +1,4 @@
-import { afterEach, beforeEach, expect, test } from 'vitest';
+import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { shutdownSignals } from 'rx-sluice/node';
 import { advance, useVirtualTime } from '../helpers.js';
 
@@ -27,7 +27,16 @@ test.each(NAMES.flatMap((first) => NAMES.map((second) => [first, second])))(
   },
 );
 
+test('with no terminal and no launcher, a second signal aborts however soon it comes', () => {
+  const { signal } = shutdownSignals();
+  send('SIGINT');
+  send('SIGINT');
+  expect(signal.aborted).toBe(true);
+});
+
 test("a launcher's copy of the first signal does not abort, but another signal does", async () => {
+  vi.stubEnv('npm_lifecycle_script', `node ${process.argv[1]}`);
+  onTestFinished(() => void vi.unstubAllEnvs());
   const { signal } = shutdownSignals();
   send('SIGINT');
   await advance(49);

@@ -1,3 +1,5 @@
+import { basename } from 'node:path';
+import { isatty } from 'node:tty';
 import { now } from '../../core/clock.js';
 
 /**
@@ -20,6 +22,12 @@ const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
  */
 const ECHO = 50;
 
+/** Elsewhere a quick second signal is meant, as when a script sends it. */
+function mayEcho(): boolean {
+  const { npm_lifecycle_script: script = '' } = process.env;
+  return isatty(0) || script.includes(basename(process.argv[1] ?? '\0'));
+}
+
 /**
  * Turns SIGINT and SIGTERM into a shutdown in two steps: the first finishes, the second aborts.
  *
@@ -28,8 +36,8 @@ const ECHO = 50;
  * second signal it stops listening, so a third ends the process as usual. It never keeps the
  * process alive, and leaves the exit code to you.
  *
- * The same signal again within 50 ms counts as one, because launchers such as `npm run` can
- * deliver one Ctrl-C twice.
+ * In a terminal, or as the script of `npm run`, the same signal again within 50 ms counts as one,
+ * because a launcher can deliver one Ctrl-C twice.
  *
  * @example
  * ```ts
@@ -55,7 +63,7 @@ export function shutdownSignals(): ShutdownSignals {
       finish.abort(new DOMException(`Finishing on ${name}.`, 'AbortError'));
       // Read afterwards: an echo waits behind whatever the listeners have just done.
       first = { name, at: now() };
-    } else if (name !== first.name || now() - first.at >= ECHO) {
+    } else if (name !== first.name || now() - first.at >= ECHO || !mayEcho()) {
       for (const [each, listener] of listeners) process.off(each, listener);
       abort.abort(new DOMException(`Aborted by ${name}.`, 'AbortError'));
     }
