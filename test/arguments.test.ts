@@ -21,6 +21,7 @@ it.each([
   ['mergeBounded', [], TypeError, `${LIMIT}, but got undefined`],
   ['mergeBounded', [1, 'task'], TypeError, 'task must be a function, but got "task"'],
   ['mergeBounded', [1, undefined, {}], TypeError, 'task must be a function, but got undefined'],
+  ['mergeBounded', [Promise.resolve(1)], TypeError, `${LIMIT}, but got a promise`],
   ['mergeBounded', [1, null], TypeError, 'options must be an object, but got null'],
   [...merge(4), TypeError, 'options must be an object, but got 4'],
   [...merge({ ordered: 1 }), TypeError, 'ordered must be a boolean, but got 1'],

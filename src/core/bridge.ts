@@ -1,4 +1,4 @@
-import type { Observable } from 'rxjs';
+import { type Observable, tap } from 'rxjs';
 import { ALWAYS_OPEN, type Demand, Valve, type Waiter } from './demand.js';
 import { forward } from './forward.js';
 import { findLink } from './link.js';
@@ -88,16 +88,21 @@ export class Bridge {
       scope: link?.scope ?? new Scope(),
       spans: new Map(),
     };
+    let completed = false;
     const outer = this.#subscribing;
     this.#riders.add(rider);
     this.#sharers.add(rider);
     this.#subscribing = rider;
     try {
-      output.subscribe(subscriber);
+      output.pipe(tap({ complete: () => (completed = true) })).subscribe(subscriber);
     } finally {
       this.#subscribing = outer;
       // Added last, so that it runs after the operator has released its source, if it does.
-      subscriber.add(() => this.#leave(rider));
+      subscriber.add(() => {
+        this.#leave(rider);
+        // With no sink below, it stands in for one when the pipeline is cut short, as a stage does.
+        if (!link && !completed) rider.scope.end();
+      });
       for (const span of this.#spans)
         if (this.#sharers.has(rider) && !rider.spans.has(span)) span.board(rider);
     }

@@ -6,6 +6,7 @@ type TypeName = 'function' | 'string' | 'boolean';
 export function show(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value === 'function') return 'a function';
+  if (value instanceof Promise) return 'a promise';
   if (Array.isArray(value)) return value.length ? 'an array' : '[]';
   return Object(value) === value ? 'an object' : String(value);
 }

@@ -20,6 +20,7 @@ import {
 import { abortOn, bufferBounded, collect, drain, fromPull, keepPace, mergeBounded, unpaced } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it, vi } from 'vitest';
+import { findLink } from '../../src/core/link.js';
 import { advance, counter, discards, never, settle, sleep, useVirtualTime, watch } from '../helpers.js';
 
 useVirtualTime();
@@ -130,6 +131,19 @@ describe('keepPace', () => {
     const second = manualConsumer(shared);
     second.open(2);
     expect(second.values).toEqual([1, 2, 3]);
+  });
+
+  it.each([
+    ['is cut short', NEVER, 1],
+    ['completes', of(), 0],
+  ])('ends the scope above only as a stage would when, with no sink, it %s', (_, rest, endings) => {
+    const ending = vi.fn();
+    const source = new Observable((subscriber) => {
+      findLink(subscriber).scope.endings.add(ending);
+      return rest.subscribe(subscriber);
+    });
+    source.pipe(keepPace(share())).subscribe().unsubscribe();
+    expect(ending).toHaveBeenCalledTimes(endings);
   });
 
   it('works under a bare subscribe', () => {
