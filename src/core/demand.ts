@@ -14,11 +14,14 @@ export interface Demand {
 export class Valve implements Demand {
   readonly waiters = new List<() => void>();
   #waking = false;
+  /** The first waiter has asked to wait since it was last called. */
+  #waitsAgain = false;
 
   constructor(public open: boolean) {}
 
   wait(waiter: Waiter): void {
     this.waiters.push(waiter);
+    if (this.waiters.end.next === waiter) this.#waitsAgain = true;
   }
 
   /**
@@ -32,8 +35,13 @@ export class Valve implements Demand {
     this.#waking = true;
     try {
       for (let waiter; this.open === true && (waiter = end.next) !== end;) {
-        waiter.leave();
+        // A lone waiter mostly waits again, so it stays listed while it is called.
+        if (waiter.next !== end) waiter.leave();
+        this.#waitsAgain = false;
         waiter.item();
+        if (end.next !== waiter || ((this.#waitsAgain as boolean) === true && waiter.next === end)) continue;
+        waiter.leave();
+        if (this.#waitsAgain) this.waiters.push(waiter);
       }
     } finally {
       this.#waking = false;

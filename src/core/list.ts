@@ -47,10 +47,10 @@ export class List<T> {
     return entry.item;
   }
 
-  /** A copy of the items, from `start` on, that stays valid while entries leave. */
-  toArray(start: Entry<T> = this.end.next): T[] {
+  /** A copy of the items that stays valid while entries leave. */
+  toArray(): T[] {
     const items: T[] = [];
-    for (let entry = start; entry !== this.end; entry = entry.next) items.push(entry.item);
+    for (let entry = this.end.next; entry !== this.end; entry = entry.next) items.push(entry.item);
     return items;
   }
 }

@@ -219,7 +219,7 @@ export interface TaskView {
 
 /** In the order of their inputs. */
 export function tasksOf(stage: Watched): TaskView[] {
-  const running = (stage as Stage).ledger.jobs.toArray().filter((job) => job.state === State.Running);
+  const running = (stage as Stage).ledger.list().filter((job) => job.state === State.Running);
   return running.map((job) => ({
     id: job,
     input: job.value,

@@ -7,7 +7,7 @@ const MOST_SPARE_JOBS = 1024;
 
 /** The jobs that a stage holds, and the order in which their results leave. */
 export class Ledger<T> {
-  /** In the order of admission. */
+  /** In the order of admission, except that an unordered stage reuses its jobs where they stand. */
   readonly jobs = new List<Job<T>>();
   admitted = 0;
   held = 0;
@@ -38,9 +38,15 @@ export class Ledger<T> {
     job.attempt = 0;
     job.emitted = false;
     this.held++;
-    job.entry.insertBefore(this.jobs.end);
+    this.jobs.push(job.entry);
     if (this.#tracksEarliest === true) this.earliest ??= job;
     return job;
+  }
+
+  /** The jobs that are held, oldest first. */
+  list(): Job<T>[] {
+    const held = this.jobs.toArray().filter((job) => job.state !== State.Ended || job.resultCount);
+    return held.sort((a, b) => a.index - b.index);
   }
 
   addResult(job: Job<T>, result: unknown): void {
@@ -93,12 +99,13 @@ export class Ledger<T> {
   /** Lets go of a job that has nothing more to deliver. */
   remove(job: Job<T>): void {
     job.state = State.Ended;
-    job.entry.leave();
     job.value = job.note = undefined as T;
     if (--this.held < MOST_SPARE_JOBS && this.reuse === true && job.cutShort === false) {
       job.nextSpare = this.#spare;
       this.#spare = job;
+      if (this.ordered === false) return;
     }
+    job.entry.leave();
   }
 
   #retire(job: Job<T>): void {

@@ -144,7 +144,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   }
 
   protected release(reason: DiscardReason): void {
-    this.#cancel(this.ledger.jobs.toArray(), reason, true);
+    this.#cancel(this.ledger.list(), reason, true);
     this.lanes?.byKey.clear();
     this.#jam?.leave();
   }
@@ -203,7 +203,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
       // If ordered, earlier jobs go on, and the error of one of them would replace this one.
       this.#failed = job;
       this.ending = { failed: true, error };
-      const jobs = ledger.ordered ? ledger.jobs.toArray(job.entry) : ledger.jobs.toArray();
+      const jobs = ledger.list().filter(({ index }) => !ledger.ordered || index >= job.index);
       this.#cancel(jobs, 'failed', ledger.ordered);
     }
     this.pump();
@@ -232,7 +232,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
   #checkJam(jam: Jam<T>): void {
     const jammed = jam.check();
     if (jammed && !this.#jammed) {
-      for (const { valve } of this.ledger.jobs.toArray()) if (valve) this.#toReopen.push(valve);
+      for (const { valve } of this.ledger.list()) if (valve) this.#toReopen.push(valve);
     }
     this.#jammed = jammed;
   }
@@ -341,7 +341,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
 
   #finish(): void {
     this.ending ??= COMPLETED;
-    const unstarted = this.ledger.jobs.toArray().filter((job) => !job.attempt);
+    const unstarted = this.ledger.list().filter((job) => !job.attempt);
     this.#cancel(unstarted, 'stopped', false);
     this.pump();
   }

@@ -196,7 +196,7 @@ it.each([
   [() => new TaskGroup(4), 'TaskGroup: options must be an object, but got 4.'],
   [() => new TaskGroup({ limit: 0 }), /^TaskGroup: limit must be a positive integer.*, but got 0\.$/],
   [() => new TaskGroup({ signal: 1 }), 'TaskGroup: signal must be an AbortSignal, but got 1.'],
-  [() => new TaskGroup().go(Promise.resolve()), 'TaskGroup.go: task must be a function, but got an object.'],
+  [() => new TaskGroup().go(Promise.resolve()), 'TaskGroup.go: task must be a function, but got a promise.'],
 ])('refuses a bad argument at the call (%#)', (call, message) => {
   expect(call).toThrow(message);
 });

@@ -42,7 +42,7 @@ describe('List', () => {
     const list = new List<string>();
     const [a, b, c] = ['a', 'b', 'c'].map((item) => new Entry(item));
     for (const entry of [a, b, c, a]) list.push(entry);
-    expect(list.toArray(b)).toEqual(['b', 'c']);
+    expect(list.toArray()).toEqual(['a', 'b', 'c']);
     b.leave();
     expect([a.listed, b.listed, list.first]).toEqual([true, false, 'a']);
     expect([list.shift(), list.shift(), list.shift()]).toEqual(['a', 'c', undefined]);
@@ -64,6 +64,22 @@ describe('Valve', () => {
     valve.set(false);
     for (let i = 0; i < 5; i++) valve.set(true);
     expect(woken.join('')).toBe('abcab');
+  });
+
+  it('puts a lone waiter behind one that came while it was being called', () => {
+    const valve = new Valve(false);
+    const woken: string[] = [];
+    const late = new Entry(() => void woken.push('late'));
+    const lone = new Entry(() => {
+      woken.push('lone');
+      valve.set(false);
+      valve.wait(late);
+      valve.wait(lone);
+    });
+    valve.wait(lone);
+    valve.set(true);
+    valve.set(true);
+    expect(woken).toEqual(['lone', 'late', 'lone']);
   });
 
   it('keeps the stack flat when a waiter reopens it', () => {

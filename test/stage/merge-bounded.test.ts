@@ -360,6 +360,16 @@ describe.each([
       expect(cancel).toHaveBeenCalledTimes(cancels);
     });
 
+    it('discards only what it still holds, oldest first, after jobs have been reused', async () => {
+      const consumer = run(fromPull([0, 1, 2, 3]), 3, (n) => (n % 2 ? never() : sleep(n + 1)));
+      await advance(10);
+      consumer.unsubscribe();
+      expect(consumer.lost).toEqual([
+        [1, 'aborted'],
+        [3, 'aborted'],
+      ]);
+    });
+
     it('finishes what it began after until, and discards the rest', async () => {
       const stop = new AbortController();
       const source = new Subject<number>();
