@@ -2,7 +2,7 @@
 import { Queue, Worker } from 'bullmq';
 import { contest, standings, target } from '../harness.js';
 
-const JOBS = 3000;
+const JOBS = 10_000;
 const CONCURRENCY = 50;
 const WARMUPS = 1;
 const RUNS = 3;
