@@ -4,8 +4,8 @@ import FakeTimers from '@sinonjs/fake-timers';
 import { JestAsymmetricMatchers, JestChaiExpect, JestExtend } from '@vitest/expect';
 import { fn, restoreAllMocks, spyOn } from '@vitest/spy';
 import * as chai from 'chai';
+import { guard } from './watchdog.js';
 
-const { setInterval, clearInterval } = globalThis;
 const FAKED = ['Timeout', 'Interval', 'Immediate'].flatMap((kind) => [`set${kind}`, `clear${kind}`]);
 
 for (const plugin of [JestExtend, JestChaiExpect, JestAsymmetricMatchers]) chai.use(plugin);
@@ -63,31 +63,13 @@ function withTables(declare) {
 
 export const describe = withTables((title, body) => globalThis.describe(title, () => void body()));
 
-/** Fails a test that has stopped using the processor. Unlike a time limit, a busy machine cannot trip it. */
-function failOnHang(test) {
-  return new Promise((resolve, reject) => {
-    let usage = process.cpuUsage();
-    let idleLooks = 0;
-    const watch = setInterval(() => {
-      const { user, system } = process.cpuUsage(usage);
-      usage = process.cpuUsage();
-      idleLooks = user + system < 2000 ? idleLooks + 1 : 0;
-      if (idleLooks === 5) {
-        clearInterval(watch);
-        reject(new Error('The test hangs.'));
-      }
-    }, 100);
-    test.then(resolve, reject).finally(() => clearInterval(watch));
-  });
-}
-
 /** Tests of scale, known by their titles, are too slow to run for each mutant. */
 const isLarge = (title) => /\d\d,\d{3}|flat stack|however deep/.test(title);
 
 export const it = withTables((title, body) =>
   (isLarge(title) ? globalThis.it.skip : globalThis.it)(title, function () {
     this.timeout(0);
-    return failOnHang((async () => void (await body()))());
+    return guard(body);
   }),
 );
 
