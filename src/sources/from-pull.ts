@@ -75,6 +75,7 @@ export function fromPull<T>(
   const { until } = options;
   checkSignal('fromPull', 'until', until);
 
+  let subscriptions = 0;
   return new Observable<T>((subscriber) => {
     if (isFactory && until?.aborted) return subscriber.complete();
     // Made first, to find the sink below even if the function itself ends the subscription.
@@ -94,6 +95,7 @@ export function fromPull<T>(
         .subscribe(subscriber);
       return;
     }
+    reader.repeated = subscriptions++ > 0;
     reader.begin();
     subscriber.add(onAbort(until, () => reader.stop()));
     reader.read(made, kind, cancellation, isFactory);

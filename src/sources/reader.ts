@@ -12,6 +12,8 @@ export class Reader<T> extends Part<T, T> {
   reading = false;
   /** Reads that go ahead without yielding. A short task must not make an unpaced source queue. */
   freeReads = 0;
+  /** Whether its source has been subscribed before, as by `repeat` or `retry`. */
+  repeated = false;
   #value: T | undefined;
   #kind: InputKind | undefined;
   /** Unset once the input has ended or been closed. */
@@ -19,7 +21,7 @@ export class Reader<T> extends Part<T, T> {
   #cancellation: Cancellation | undefined;
   /** A generator cannot be closed from inside its own `next`. */
   #inNext = false;
-  /** No read will pass the loop's check, so under `repeat` or `retry` nothing would ever yield. */
+  /** No read will pass the loop's check, so a source that is repeated for ever would never yield. */
   #owesBreath = false;
   /** Why no more is wanted. Whatever a read still brings is discarded for this reason. */
   #leaving: DiscardReason | undefined;
@@ -39,7 +41,7 @@ export class Reader<T> extends Part<T, T> {
     }
     // A promise is at work whatever the demand, and its rejection must be handled from the start.
     if (kind === 'promise' && this.#cursor) this.#pull(this.#cursor);
-    this.#owesBreath = kind === 'promise' || !this.#cursor;
+    this.#owesBreath = this.repeated && (kind === 'promise' || !this.#cursor);
     if (this.#leaving) this.#closeInput();
     this.pump();
   }

@@ -1,4 +1,4 @@
-import { EMPTY, filter, of, range, repeat, retry, take } from 'rxjs';
+import { EMPTY, filter, map, of, range, repeat, retry, take } from 'rxjs';
 import {
   bufferBounded,
   bufferDrain,
@@ -170,6 +170,19 @@ describe('yielding', () => {
     );
     expect(await collect(results)).toHaveLength(3 * COUNT);
     clock.longestSlice();
+  });
+
+  it("never holds back the outcome of a promise's first subscription", async () => {
+    const clock = busyClock(20);
+    const work = (n) => fromPull(async () => (clock.work(), n));
+    const turns = await collect(
+      range(5).pipe(
+        mergeBounded(5, work),
+        map(() => clock.turns.length),
+      ),
+    );
+    clock.longestSlice();
+    expect(turns).toEqual([1, 1, 1, 1, 1]);
   });
 
   it('does not happen under a bare subscribe', () => {
