@@ -36,6 +36,8 @@ export class TaskBook {
   inTurn = true;
   /** Whether a waiting value may be held back for a reason that the book cannot see. */
   mayHoldBack = false;
+  /** Whether the stage may hold a value that is no item here: a child that a late seed brought within reach. */
+  mayOweVisit = () => false;
   #calls = 0;
   readonly #keyMeters: Meter[] = [];
   readonly #origins = new Map<unknown, Item>();

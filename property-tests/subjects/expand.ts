@@ -82,7 +82,10 @@ function wireExpand(input: Edge, spec: ExpandSpec, who: string): Edge {
   input.onValue.push((seed, asked) => {
     shown.add(seed);
     seeds.add(seed);
-    if (itemOf(seed).run) world.reach('late seed');
+    if (itemOf(seed).run) {
+      world.reach('late seed');
+      book.mayOweVisit = () => [...shown].some((child) => !book.items.has(graph.idOf(child)));
+    }
     if (asked) book.laws.asked();
   });
   const onDiscard = (value: unknown, reason: DiscardReason) => {
