@@ -17,6 +17,7 @@ await build({
     // A suite for each file keeps its hooks to itself.
     contents: [
       "globalThis.afterEach(require('vitest').finishTest);",
+      "require('./mutation/killers-first.js').runKillersFirst();",
       ...files.map((file) => `globalThis.describe('${file}', () => void require('./${file}'));`),
     ].join('\n'),
     resolveDir: 'test',
