@@ -1,4 +1,6 @@
+import { Observable } from 'rxjs';
 import { afterEach, beforeEach, vi } from 'vitest';
+import { findLink } from '../src/core/link.js';
 
 let origin = 0;
 
@@ -83,4 +85,31 @@ export function deferred<T = unknown>() {
   let reject!: (error?: unknown) => void;
   const promise = new Promise<T>((...settlers) => ([resolve, reject] = settlers));
   return { promise, resolve, reject };
+}
+
+/** An operator that gives each part above it a probe, and the calls that each kind of part made. */
+export function probing() {
+  const calls: Record<string, string[]> = {};
+  const parts = {};
+  const watch = (part) => {
+    const log = (calls[part.kind] ??= []);
+    parts[part.kind] = part;
+    let started = 0;
+    part.probe = {
+      taken: () => log.push('taken'),
+      delivered: () => log.push('delivered'),
+      discarded: (reason) => log.push(reason),
+      taskStarted: () => (log.push('started'), started++),
+      taskEnded: (startedAt, outcome) => log.push(`${outcome} ${startedAt}`),
+      changed: () => log.at(-1) === 'changed' || log.push('changed'),
+      closed: () => log.push('closed'),
+    };
+  };
+  const operator = (source) =>
+    new Observable((subscriber) => {
+      findLink(subscriber).scope.watcher = { watch };
+      return source.subscribe(subscriber);
+    });
+  const events = (kind: string) => calls[kind].filter((call) => call !== 'changed').join(', ');
+  return Object.assign(operator, { calls, parts, events });
 }

@@ -27,6 +27,7 @@ export class BatchStage<T> extends Stage<T, T[]> {
   /** Batches that can take no more. A paced source is paused while there is one. */
   readonly #sealed = new Ring<T[]>();
   #open: T[] = [];
+  readonly #label = label(this);
   #weight = 0;
   /** The open batch has waited long enough, and keeps filling only until demand opens. */
   #overdue = false;
@@ -93,9 +94,7 @@ export class BatchStage<T> extends Stage<T, T[]> {
     let weight: number;
     try {
       weight = this.withoutSteps(() => weigh(value));
-      if (!(weight >= 0) || typeof weight !== 'number') {
-        checkAmount(label(this), 'the result of weigh', weight, true);
-      }
+      checkAmount(this.#label, 'the result of weigh', weight, true);
     } catch (error) {
       this.failOn(value, error);
       return false;

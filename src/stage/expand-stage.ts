@@ -104,7 +104,7 @@ export class ExpandStage<T, R> extends TaskStage<T> {
   }
 
   protected override contextFor(job: Job<T>): Context {
-    if (this.lanes) this.#unstarted.delete(job);
+    this.#unstarted.delete(job);
     return new DepthContext(job.index, job.attempt, (job.note as Visit<T>).depth);
   }
 
@@ -135,7 +135,7 @@ export class ExpandStage<T, R> extends TaskStage<T> {
   }
 
   protected override endJob(job: Job<T>): void {
-    if (this.lanes) this.#unstarted.delete(job);
+    this.#unstarted.delete(job);
     if (job.note) this.frontier.end(job.note as Visit<T>);
     super.endJob(job);
   }

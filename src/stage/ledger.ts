@@ -92,7 +92,7 @@ export class Ledger<T> {
   dropResults(job: Job<T>): void {
     if (!job.resultCount) return;
     while (job.resultCount) job.shiftResult();
-    if (this.#results.length) this.#results.takeAll();
+    while (this.#results.length) this.#results.shift();
     this.#retire(job);
   }
 

@@ -1,8 +1,8 @@
-import { concat, from, of, range, Subject, take, throwError } from 'rxjs';
+import { concat, from, NEVER, of, range, Subject, take, throwError } from 'rxjs';
 import { abortOn, bufferBounded, bufferDrain, BufferOverflowError, collect, fromPull } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it, vi } from 'vitest';
-import { advance, counter, discards, useVirtualTime } from '../helpers.js';
+import { advance, counter, discards, probing, useVirtualTime } from '../helpers.js';
 
 useVirtualTime();
 
@@ -45,6 +45,18 @@ describe('bufferDrain', () => {
     const counts = [1, 2, 3].map((n) => (source.next(n), vi.getTimerCount()));
     timed.unsubscribe();
     expect([...counts, vi.getTimerCount()]).toEqual([1, 0, 1, 0]);
+  });
+
+  it('counts what it holds, and starts one timer for a batch', () => {
+    const [source, probe] = [new Subject(), probing()];
+    manualConsumer(source.pipe(bufferDrain(3, { maxWait: 10 }), probe), { open: true });
+    for (const n of [1, 2, 3, 4, 5]) source.next(n);
+    expect([probe.parts.bufferDrain.queued, vi.getTimerCount()]).toEqual([2, 1]);
+  });
+
+  it('does not take its first batch for overdue', () => {
+    const consumer = manualConsumer(concat(of(1), NEVER).pipe(bufferDrain(3), probing()), { open: true });
+    expect(consumer.values).toEqual([]);
   });
 
   it('gathers one turn under maxWait 0', async () => {

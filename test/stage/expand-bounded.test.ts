@@ -203,6 +203,26 @@ describe('expandBounded', () => {
       expect(run.visits).toEqual(['a0', 'b1', 'C0']);
     });
 
+    it('keeps the first value found for a key at one depth', () => {
+      const run = expand(
+        of('a'),
+        1,
+        { a: 'bc', b: 'x', c: 'X' },
+        { maxDepth: 3, distinctBy: (node) => node.toLowerCase() },
+      );
+      expect(run.visits).toEqual(['a0', 'b1', 'c1', 'x2']);
+    });
+
+    it("discards a late seed's children before deeper values", async () => {
+      const seeds = new Subject();
+      const run = expand(seeds, 1, { a: 'b', b: 'cd', s: 'tu' }, options, { c: 10, t: 10 });
+      seeds.next('a');
+      seeds.next('s');
+      await advance(10);
+      run.unsubscribe();
+      expect(run.lost.map(([node]) => node).join('')).toBe('tud');
+    });
+
     it('discards the frontier shallowest first', () => {
       const run = expand(of('a'), 1, { a: 'bcd', b: 'e' }, options, { c: 10 });
       run.unsubscribe();

@@ -1,5 +1,5 @@
 import { from, Observable, of, range } from 'rxjs';
-import { collect, fromPull, mergeBounded, Semaphore, Waves } from 'rx-sluice';
+import { AdaptiveLimit, collect, fromPull, mergeBounded, RateLimit, Semaphore, Waves } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it, vi } from 'vitest';
 import {
@@ -8,6 +8,7 @@ import {
   discards,
   never,
   numbers,
+  probing,
   settle,
   sleep,
   useVirtualTime,
@@ -32,6 +33,50 @@ describe('an ordered stage whose first value waits while later tasks stream', ()
     expect(inners[1].reads).toBe(1);
     await advance(1);
     expect(run.value).toEqual(['first', 0, 1, 2]);
+  });
+
+  it('keeps them paced while the first waits for a permit that others will give back', async () => {
+    const semaphore = new Semaphore(3);
+    const { run, inners } = failsOnce(semaphore, 3);
+    await advance();
+    const permit = await semaphore.acquire();
+    await advance(200);
+    expect([inners[1].reads, inners[2].reads, run.state]).toEqual([1, 1, 'pending']);
+    permit.release();
+    await advance();
+    expect(run.state).toBe('resolved');
+  });
+
+  it('keeps them paced while the first waits for a rate', async () => {
+    const { run, inners } = failsOnce([3, new RateLimit(2, 500)], 2);
+    await advance(499);
+    expect(inners[1].reads).toBe(1);
+    await advance(1);
+    expect(run.state).toBe('resolved');
+  });
+
+  it('counts neither promises nor streams of other keys as holding a gate', async () => {
+    const [semaphore, inner] = [new Semaphore(2), counter(3)];
+    const tasks = [(attempt) => (attempt > 1 ? [] : Promise.reject('again')), () => inner, never];
+    const perKey = { key: (n) => n, limit: (n) => (n === 1 ? 1 : semaphore) };
+    manualConsumer(
+      range(3).pipe(
+        mergeBounded(9, (n, { attempt }) => tasks[n](attempt), { ordered: true, perKey, retry: () => 100 }),
+      ),
+    );
+    await advance();
+    await semaphore.acquire();
+    await advance(200);
+    expect([semaphore.waiting, inner.reads]).toEqual([1, 1]);
+  });
+
+  it('lets one end that is left with the only slot', async () => {
+    const semaphore = new Semaphore(2);
+    const { run } = failsOnce(semaphore, 2);
+    await advance(10);
+    semaphore.resize(1);
+    await advance(90);
+    expect(run.state).toBe('resolved');
   });
 
   it('lets them end if the first needs the next wave', async () => {
@@ -103,4 +148,56 @@ it('looks for a jam without walking the queue of a limit that many stages share'
   const runs = await Promise.all(numbers(20).map(() => collect(range(3).pipe(stage))));
   expect(runs).toEqual(numbers(20).map(() => [0, 1, 2]));
   expect(walk).not.toHaveBeenCalled();
+});
+
+it.each([
+  ['a semaphore', () => new Semaphore(2), 4],
+  ['an adaptive limit', () => new AdaptiveLimit({ min: 2, max: 2 }), 50],
+])('looks as far ahead as suits %s', (_, limit, reads) => {
+  const source = counter(50);
+  manualConsumer(fromPull(source).pipe(mergeBounded(limit(), (n) => (n ? [n] : never()), { ordered: true })));
+  expect(source.reads).toBe(reads);
+});
+
+it('forgets a key whose value was cancelled while it rested', async () => {
+  const probe = probing();
+  const tasks = [
+    () => never(),
+    () => sleep(10).then(() => Promise.reject('fatal')),
+    () => Promise.reject('again'),
+  ];
+  const options = {
+    ordered: true,
+    perKey: { key: (n) => n, limit: 1 },
+    retry: (error) => (error === 'again' ? 100 : undefined),
+  };
+  manualConsumer(
+    range(3).pipe(
+      mergeBounded(3, (n) => tasks[n](), options),
+      probe,
+    ),
+  );
+  await advance(10);
+  expect([...probe.parts.mergeBounded.lanes.byKey.keys()]).toEqual([0]);
+});
+
+it('fails a keyed stage on overflow with that error, even if onDiscard finishes it', async () => {
+  const stop = new AbortController();
+  const options = {
+    maxQueued: 0,
+    perKey: { key: () => 0, limit: 1 },
+    until: stop.signal,
+    onDiscard: () => stop.abort(),
+  };
+  expect(String(manualConsumer(of(1, 2).pipe(mergeBounded(1, never, options))).error)).toContain(
+    'BufferOverflowError',
+  );
+});
+
+it('keeps finished results through until', () => {
+  const stop = new AbortController();
+  const consumer = manualConsumer(of(1, 2).pipe(mergeBounded(2, (n) => [n], { until: stop.signal })));
+  stop.abort();
+  consumer.open();
+  expect(consumer).toMatchObject({ values: [1, 2], state: 'completed' });
 });

@@ -1,0 +1,143 @@
+import { concat, EMPTY, ignoreElements, map, merge, NEVER, of, range, Subject, tap, timer } from 'rxjs';
+import { drain, fromPull, mergeBounded } from 'rx-sluice';
+import { manualConsumer } from 'rx-sluice/testing';
+import { afterEach, describe, expect, it, vi } from 'vitest';
+import { Reader } from '../../src/sources/reader.js';
+import { TaskStage } from '../../src/stage/task-stage.js';
+import { advance, counter, deferred, never, numbers, probing, sleep, useVirtualTime } from '../helpers.js';
+
+useVirtualTime();
+afterEach(() => void vi.restoreAllMocks());
+
+describe('the short cuts of a plain stage', () => {
+  it.each([false, true])(
+    'pass 1,000 promise tasks with a handful of steps and jobs, ordered: %s',
+    async (ordered) => {
+      const steps = [TaskStage, Reader].map((type) => vi.spyOn(type.prototype, 'step'));
+      const probe = probing();
+      const jobs = new Set();
+      const task = async () => {
+        for (const job of probe.parts.mergeBounded.ledger.list()) jobs.add(job);
+      };
+      await drain(fromPull(counter(1000)).pipe(mergeBounded(4, task, { ordered }), probe));
+      for (const step of steps) expect(step.mock.calls.length).toBeLessThan(10);
+      expect(jobs.size).toBe(4);
+    },
+  );
+
+  it("pass a streaming task's results with no step", () => {
+    const inner = new Subject();
+    const consumer = manualConsumer(of(0).pipe(mergeBounded(1, () => inner)), { open: true });
+    const step = vi.spyOn(TaskStage.prototype, 'step');
+    inner.next('a');
+    expect(consumer.values).toEqual(['a']);
+    expect(step).not.toHaveBeenCalled();
+  });
+
+  it('keep no more spare jobs than 1,024 after a burst', async () => {
+    const probe = probing();
+    const burst = concat(range(1100), NEVER).pipe(
+      mergeBounded(Infinity, async () => {}),
+      probe,
+    );
+    manualConsumer(burst, { open: true });
+    await advance();
+    expect(probe.parts.mergeBounded.ledger.jobs.toArray()).toHaveLength(1024);
+  });
+
+  it.each([false, true])('let no result overtake one that is queued, ordered: %s', (ordered) => {
+    const inner = new Subject();
+    // It waits ahead of the stage, so it makes the task emit after demand opens and before a step.
+    const sibling = fromPull([0]).pipe(
+      tap(() => inner.next('second')),
+      ignoreElements(),
+    );
+    const consumer = manualConsumer(merge(sibling, of(inner).pipe(mergeBounded(1, { ordered }))));
+    inner.next('first');
+    consumer.open();
+    expect(consumer.values).toEqual(['first', 'second']);
+  });
+
+  it('act on what the consumer did during the delivery of a promise', async () => {
+    const inner = new Subject();
+    const inputs = concat(of(inner, sleep(10, 'a')), NEVER).pipe(mergeBounded(2));
+    const consumer = manualConsumer(inputs, {
+      open: true,
+      onValue: (value) => value === 'a' && inner.next('b'),
+    });
+    await advance(10);
+    expect(consumer).toMatchObject({ values: ['a', 'b'], violations: [] });
+  });
+
+  it('ordered, deliver what waited behind a promise while the source is still open', async () => {
+    for (const second of [of('b'), concat(of('b'), NEVER)]) {
+      const inputs = concat(of(sleep(10, 'a'), second), NEVER).pipe(mergeBounded(2, { ordered: true }));
+      const consumer = manualConsumer(inputs, { open: true });
+      await advance(10);
+      expect(consumer.values).toEqual(['a', 'b']);
+    }
+  });
+
+  it('ordered and unlimited, stay closed while the lookahead is full', async () => {
+    const source = counter(50);
+    const task = (n) => [sleep(10), NEVER][n] ?? [n];
+    manualConsumer(fromPull(source).pipe(mergeBounded(Infinity, task, { ordered: true, lookahead: 2 })), {
+      open: true,
+    });
+    await advance(10);
+    expect(source.reads).toBe(4);
+  });
+});
+
+describe.each([
+  ['a plain stage', {}],
+  ['a stage with lanes', { retry: () => undefined }],
+])('what %s tells its monitor', (_, base) => {
+  function watched(source, limit, task, options = {}) {
+    const probe = probing();
+    const consumer = manualConsumer(source.pipe(mergeBounded(limit, task, { ...base, ...options }), probe), {
+      open: true,
+    });
+    return { consumer, calls: probe.calls.mergeBounded, events: () => probe.events('mergeBounded') };
+  }
+
+  it('is each start, end and delivery, and then that its state has changed', async () => {
+    const source = new Subject();
+    const { calls } = watched(source, 2, (ms) => sleep(ms));
+    source.next(10);
+    await advance(10);
+    expect(calls.join(', ')).toBe('taken, started, changed, done 0, delivered, changed');
+  });
+
+  it('is the start of a value that was queued', async () => {
+    const { events } = watched(of(1, 2), 1, (n) => timer(n).pipe(map(() => n)));
+    await advance(10);
+    expect(events()).toBe('taken, started, taken, delivered, done 0, started, delivered, done 1, closed');
+  });
+
+  it('is which task failed and which were aborted, and nothing of those that never started', async () => {
+    const { promise, reject } = deferred();
+    const { events } = watched(range(3), 2, (n) => (n ? promise : never()), {
+      perKey: base.retry && { key: (n) => n, limit: 1 },
+    });
+    reject();
+    await advance();
+    expect(events()).toBe(
+      'taken, started, taken, started, taken, aborted 0, failed 1, failed, failed, failed, closed',
+    );
+  });
+
+  it('is the failure of a task that is settled', () => {
+    const { events } = watched(of(1), 1, () => JSON.parse('{'), { settle: true });
+    expect(events()).toBe('taken, started, failed 0, delivered, closed');
+  });
+});
+
+it('tells its monitor of each failed attempt', async () => {
+  const probe = probing();
+  const task = (_, { attempt }) => (attempt < 2 ? JSON.parse('{') : EMPTY);
+  manualConsumer(fromPull(numbers(1)).pipe(mergeBounded(1, task, { retry: () => 5 }), probe));
+  await advance(5);
+  expect(probe.events('mergeBounded')).toBe('taken, started, failed 0, started, done 1, closed');
+  expect(probe.events('fromPull')).toBe('taken, delivered, closed');
+});
