@@ -145,7 +145,7 @@ export class Junction<T> extends Stage<T, never> {
     const { route } = this;
     if (!route) return this.tracks;
     try {
-      const track = this.withoutSteps(() => route(value));
+      const track = this.examine(route, value);
       if (track.branches && !this.closed) return [track];
       this.discard([value], 'aborted');
     } catch (error) {

@@ -22,6 +22,7 @@ interface Rider {
 class Span implements Demand {
   readonly scope = new SharedScope();
   readonly riders = new Set<Rider>();
+  ended = false;
   readonly #waiters = new Valve(false);
   readonly #waiter: Waiter = new Entry(() => this.review());
 
@@ -49,7 +50,8 @@ class Span implements Demand {
   }
 
   drop(rider: Rider): void {
-    rider.spans.get(this)?.();
+    // A source that ended inside its own read tracks its cleanup only as the stack unwinds.
+    if (!this.ended) rider.spans.get(this)?.();
     rider.spans.delete(this);
     this.riders.delete(rider);
     this.review();
@@ -119,7 +121,8 @@ export class Bridge {
     }
     for (const rider of this.#sharers) span.board(rider);
     this.#spans.add(span);
-    forward(source, subscriber, span, span.scope);
+    const ended = (): void => void (span.ended = true);
+    forward(source.pipe(tap({ complete: ended, error: ended })), subscriber, span, span.scope);
     subscriber.add(() => {
       this.#spans.delete(span);
       span.close();

@@ -93,7 +93,7 @@ export class BatchStage<T> extends Stage<T, T[]> {
   #makeRoomFor(value: T, weigh: (value: T) => number): boolean {
     let weight: number;
     try {
-      weight = this.withoutSteps(() => weigh(value));
+      weight = this.examine(weigh, value);
       checkAmount(this.#label, 'the result of weigh', weight, true);
     } catch (error) {
       this.failOn(value, error);

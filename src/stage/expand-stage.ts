@@ -90,7 +90,7 @@ export class ExpandStage<T, R> extends TaskStage<T> {
       if (awaitsSeeds && this.wantsInput()) this.valve.set(true);
       if (!this.admitsAll && !this.hasUse()) return undefined;
       if (!backlog.length || (frontier.length && !this.#seedsFirst)) {
-        const seedsMayBeReady = awaitsSeeds && (this.#connecting || !this.hasUse());
+        const seedsMayBeReady = awaitsSeeds && (this.#connecting || !this.hasIdleSlot());
         return seedsMayBeReady || !frontier.ready || !this.hasBreath() ? undefined : this.#admitChild();
       }
       if (!this.mayGoOn()) return undefined;

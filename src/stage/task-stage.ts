@@ -151,11 +151,16 @@ export class TaskStage<T> extends Stage<T, unknown> implements JobOwner<T> {
 
   /** Whether a new value could be admitted and would be the next to start. */
   protected hasUse(): boolean {
-    const { lanes, slots, lookahead } = this;
+    const { slots, lookahead } = this;
     const { held } = this.ledger;
-    if (lanes && (!lanes.starved || this.#keptFor())) return false;
     const hasRoom = slots < Infinity ? held < slots + lookahead : held - this.running < (lookahead || 1);
-    return hasRoom && this.#hasSlot();
+    return hasRoom && this.hasIdleSlot();
+  }
+
+  /** Whether a slot is free that no admitted job can use. */
+  protected hasIdleSlot(): boolean {
+    const { lanes } = this;
+    return this.#hasSlot() && (!lanes || (lanes.starved && !this.#keptFor()));
   }
 
   /** Keys can only take turns if their values have been sorted, and those here cost no more. */

@@ -1,5 +1,6 @@
-import { merge, Subject } from 'rxjs';
-import { broadcast, collect, drain, fanOut, fromPull, mergeBounded } from 'rx-sluice';
+import { concatAll, merge, Subject } from 'rxjs';
+import { broadcast, bufferDrain, Channel, collect, drain, fanOut, fromPull, mergeBounded } from 'rx-sluice';
+import { manualConsumer } from 'rx-sluice/testing';
 import { expect, it } from 'vitest';
 import { advance, never, settle, sleep, useVirtualTime } from '../helpers.js';
 
@@ -29,4 +30,15 @@ it('keeps no sink through a branch that is held after its end', async () => {
   await advance(1);
   gc();
   expect([branches.length, ...gathered.map((ref) => ref.deref())]).toEqual([2, undefined, undefined]);
+});
+
+it.each([
+  ['by', (source, examine) => fanOut(source, 1, { by: examine })[0]],
+  ['weigh', (source, examine) => source.pipe(bufferDrain(2, { maxWeight: 9, weigh: examine }), concatAll())],
+])('lets no paced value overtake one that is inside %s', (_, shape) => {
+  const [first, second] = [new Subject(), new Channel(1)];
+  const examine = (value) => (value === 'a' && second.trySend('b'), 0);
+  const consumer = manualConsumer(shape(merge(first, second), examine), { open: true });
+  first.next('a');
+  expect(consumer.values).toEqual(['a', 'b']);
 });

@@ -146,6 +146,17 @@ describe('keepPace', () => {
     expect(ending).toHaveBeenCalledTimes(endings);
   });
 
+  it('lets the sink wait for a shared source that was finished inside its own read', async () => {
+    const stop = new AbortController();
+    const iterator = { next: () => sleep(1, { value: 1 }), return: () => sleep(20) };
+    const source = fromPull({ [Symbol.asyncIterator]: () => iterator }, { until: stop.signal });
+    const run = drain(
+      source.pipe(keepPace(share())),
+      () => void (iterator.next = () => (stop.abort(), never())),
+    );
+    expect((await settle(run)).at).toBe(21);
+  });
+
   it('works under a bare subscribe', () => {
     const next = vi.fn();
     fromPull([1, 2]).pipe(keepPace(share())).subscribe(next);

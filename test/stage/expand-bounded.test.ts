@@ -154,6 +154,12 @@ describe('expandBounded', () => {
     });
   });
 
+  it('starts a child while the seeds that it has read wait for their key', async () => {
+    const options = { maxDepth: 1, lookahead: 0, perKey: { key: (node) => node === 'x', limit: 1 } };
+    const run = expand(fromPull('abcde'), Infinity, { a: 'x' }, options, { b: 100 });
+    expect(run.visits).toEqual(['a0', 'b0', 'x1']);
+  });
+
   describe('breadth first, whatever the timing', () => {
     const options = { distinctBy: same, maxDepth: 3 };
 
