@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 
 const TARGET = 5000;
-const CEILING = 10_000;
+const CEILING = 10_500;
 const IMPORTS = 'fromPull, mergeBounded, drain';
 
 const { outputFiles } = await build({

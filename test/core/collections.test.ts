@@ -17,7 +17,10 @@ describe('Ring', () => {
       [2, 3],
       [5, 1],
     ]) {
-      for (let i = 0; i < pushes; i++) (ring.push(next), model.push(next++));
+      for (let i = 0; i < pushes; i++) {
+        ring.push(next);
+        model.push(next++);
+      }
       expect(ring.toArray()).toEqual(model);
       for (let i = 0; i < shifts; i++) expect(ring.shift()).toBe(model.shift());
       expect([ring.length, ring.peek()]).toEqual([model.length, model[0]]);
@@ -32,7 +35,10 @@ describe('Ring', () => {
     ring.push('popped');
     ring.pop();
     expect(ring.peek()).toBeUndefined();
-    for (const n of numbers(4)) (ring.push(`shifted ${n}`), ring.shift());
+    for (const n of numbers(4)) {
+      ring.push(`shifted ${n}`);
+      ring.shift();
+    }
     expect(ring.peek()).toBeUndefined();
   });
 });
