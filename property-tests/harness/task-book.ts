@@ -38,6 +38,8 @@ export class TaskBook {
   mayHoldBack = false;
   /** Whether the stage may hold a value that is no item here: a child that a late seed brought within reach. */
   mayOweVisit = () => false;
+  /** Items discarded before they started, where that is booked only at the end. */
+  readonly refused = new Set<Item>();
   #calls = 0;
   readonly #keyMeters: Meter[] = [];
   readonly #origins = new Map<unknown, Item>();
@@ -79,7 +81,7 @@ export class TaskBook {
 
   /** Fails a value for good, because a callback is about to throw. */
   throwFor(item: Item, results = 0): never {
-    if (!item.discarded) {
+    if (!item.discarded && (item.run || !this.refused.has(item))) {
       item.resultsBeforeThrow = results;
       this.#fail(item, THROWN);
     }

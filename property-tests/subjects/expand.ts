@@ -96,7 +96,11 @@ function wireExpand(input: Edge, spec: ExpandSpec, who: string): Edge {
       `discarded ${nameOf(value)}, which it did not hold`,
     );
     if (depths.has(value)) book.discard(itemOf(value), reason);
-    else unstarted.push([value, reason]);
+    else {
+      unstarted.push([value, reason]);
+      const item = book.items.get(graph.idOf(value));
+      if (item) book.refused.add(item);
+    }
   };
   world.whenOver.push(() => {
     for (const [value, reason] of unstarted) {

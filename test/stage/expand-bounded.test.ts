@@ -307,6 +307,13 @@ describe('expandBounded', () => {
       expect(run).toMatchObject({ visits: ['a0', 'b1'], lost: [['c', 'aborted']] });
     });
 
+    it('ignores an error from the key of a value that has been discarded meanwhile', () => {
+      const stop = new AbortController();
+      const key = (node) => (node === 'b' ? (stop.abort(), JSON.parse('{')) : node);
+      const run = expand(of('a', 'b'), 1, {}, { until: stop.signal, perKey: { key, limit: 1 } });
+      expect(run).toMatchObject({ values: ['a'], lost: [['b', 'stopped']], state: 'completed' });
+    });
+
     it('starts no seed whose distinctBy has ended the stage', () => {
       const stop = new AbortController();
       const run = expand(of('a'), 1, {}, { until: stop.signal, distinctBy: () => stop.abort() });
