@@ -13,6 +13,7 @@ export default defineConfig({
   },
   test: {
     execArgv: ['--expose-gc'],
+    maxWorkers: '100%',
     // Only a guard against hangs. No test measures speed.
     testTimeout: 60_000,
     projects: [
