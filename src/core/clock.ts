@@ -1,7 +1,7 @@
 import { asyncScheduler } from 'rxjs';
 
 /** Platform timers overflow past this and fire at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
+export const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Monotonic milliseconds. */
 export function now(): number {

@@ -1,7 +1,5 @@
-import { now } from '../core/clock.js';
+import { LONGEST_TIMER, now } from '../core/clock.js';
 
-/** Platform timers overflow past this. */
-export const LONGEST_TIMER = 2 ** 31 - 1;
 const LOOKS = 10;
 
 interface StallSubject {

@@ -1,8 +1,7 @@
 import { noop } from '../../core/abort.js';
 import { badArgument, checkOptions } from '../../core/check.js';
-import { now } from '../../core/clock.js';
+import { LONGEST_TIMER, now } from '../../core/clock.js';
 import { type Monitor, trackerOf } from '../../monitor/monitor.js';
-import { LONGEST_TIMER } from '../../monitor/stall-alarm.js';
 import { widthOf } from '../../monitor/text.js';
 import { doneBy, drawLine, drawTable, type Frame } from './show-progress-view.js';
 
