@@ -1,5 +1,6 @@
 import type { Named } from '../core/errors.js';
 import type { Gate } from '../limits/gate.js';
+import type { LimitSet } from '../limits/limit-set.js';
 import type { Gauge } from './gauge.js';
 import { Histogram } from './histogram.js';
 import { backlogOf, runningIn, type Throttle } from './inspect.js';
@@ -40,6 +41,8 @@ export class Row implements Named {
   slots = 0;
   /** The limit object that decides `slots`, if a plain number does not. */
   gate: Gate | undefined;
+  /** All the limits of a task stage, as of its latest subscription. */
+  limits: LimitSet | undefined;
   capacity = Infinity;
   /** Milliseconds, summed over subscriptions. */
   lifetime = 0;
