@@ -5,25 +5,9 @@ import type { Gauge } from './gauge.js';
 import { Histogram } from './histogram.js';
 import { backlogOf, runningIn, type Throttle } from './inspect.js';
 import type { StageRole, StageSnapshot } from './snapshot.js';
+import { Span } from './span.js';
 
-/** How long at least one of several overlapping things has been going on. */
-export class Span {
-  #open = 0;
-  #since = 0;
-  #total = 0;
-
-  enter(time: number): void {
-    if (this.#open++ === 0) this.#since = time;
-  }
-
-  leave(time: number): void {
-    if (--this.#open === 0) this.#total += time - this.#since;
-  }
-
-  lengthAt(time: number): number {
-    return this.#total + (this.#open ? time - this.#since : 0);
-  }
-}
+export { Span };
 
 /** The running totals of one stage over all its subscriptions. It keeps none that has ended. */
 export class Row implements Named {
@@ -90,7 +74,7 @@ export class Row implements Named {
     (this.#times ??= new Histogram()).add(ms);
   }
 
-  addThrottled(ms: number, cause: Throttle): void {
+  addThrottled(ms: number, cause: Throttle, _passed?: number): void {
     this.throttled += ms;
     if (typeof cause === 'string') this.throttledBy[cause] += ms;
     else {
