@@ -20,21 +20,27 @@ const COLUMNS: readonly (readonly [string, (stage: StageSnapshot) => string])[] 
   ['throttled', ({ throttled }) => (throttled >= 0.005 ? percent(throttled) : '')],
 ];
 
-export function channelLine({ name, length, capacity, closed, senders, receivers }: ChannelSnapshot): string {
+function channelLine({ name, length, capacity, closed, senders, receivers }: ChannelSnapshot): string {
   const state = `${count(length)}/${count(capacity)} buffered, ${count(senders)} sending, ${count(receivers)} receiving`;
   return `${plain(name)}: ${state}${closed ? ', closed' : ''}`;
 }
 
-export function limitLine({ name, used, capacity, waiting }: LimitSnapshot): string {
+function limitLine({ name, used, capacity, waiting }: LimitSnapshot): string {
   return `${plain(name)}: ${count(used)}/${count(capacity)} used, ${count(waiting)} waiting`;
 }
 
+/** A line for each watched channel and limit. */
+export function watchedLines({ channels, limits }: MonitorSnapshot): string[] {
+  return [...channels.map(channelLine), ...limits.map(limitLine)];
+}
+
 /** The table without its empty columns, then what is watched, then the advice. */
-export function formatReport({ stages, channels, limits, advice }: MonitorSnapshot): string {
+export function formatReport(snapshot: MonitorSnapshot): string {
+  const { stages, advice } = snapshot;
   const columns = COLUMNS.filter(([, cell]) => stages.some(cell));
   const cells = stages.map((stage) => columns.map(([, cell]) => cell(stage)));
   const table = stages.length ? align([columns.map(([header]) => header), ...cells], (i) => i === 0) : [];
-  const sections = [table, [...channels.map(channelLine), ...limits.map(limitLine)], advice];
+  const sections = [table, watchedLines(snapshot), advice];
   const text = sections.flatMap((lines) => (lines.length ? lines.join('\n') : [])).join('\n\n');
   return text || 'Nothing has been monitored yet.';
 }

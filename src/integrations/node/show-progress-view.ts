@@ -1,4 +1,4 @@
-import { channelLine, limitLine } from '../../monitor/report.js';
+import { watchedLines } from '../../monitor/report.js';
 import type { MonitorSnapshot, StageSnapshot } from '../../monitor/snapshot.js';
 import { align, count, duration, percent, plain, rounded, widthOf } from '../../monitor/text.js';
 
@@ -50,7 +50,7 @@ export function drawTable(frame: Frame, { columns, rows, color }: Screen): strin
     table = layOut(frame, layout);
     if (table.every((line) => widthOf(line) <= width)) break;
   }
-  const body = [...table, ...snapshot.channels.map(channelLine), ...snapshot.limits.map(limitLine)];
+  const body = [...table, ...watchedLines(snapshot)];
   // A line that has scrolled off the top could not be erased.
   const room = Math.max(1, rows - 2);
   if (body.length > room) body.splice(room - 1, Infinity, `… ${count(body.length - room + 1)} more`);
@@ -71,8 +71,7 @@ export function drawLine({ snapshot, rates }: Frame): string {
     if (failed) facts.push(`${count(failed)} failed`);
     return `${plain(name)} ${count(doneBy(stage))} (${facts.join(', ')})`;
   });
-  const watched = [...snapshot.channels.map(channelLine), ...snapshot.limits.map(limitLine)];
-  return [summary(snapshot), ...stages, ...watched].join(' | ');
+  return [summary(snapshot), ...stages, ...watchedLines(snapshot)].join(' | ');
 }
 
 function summary({ elapsed, bottleneck, slowest }: MonitorSnapshot): string {
