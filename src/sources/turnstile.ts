@@ -142,8 +142,10 @@ export class Turnstile<T> extends Part<T, T> {
   #overflow(feed: Feed<T>): void {
     const value = feed.queue.pop();
     this.queued--;
-    this.#disconnect();
-    this.discard([value], 'overflow');
+    this.withoutSteps(() => {
+      this.#disconnect();
+      this.discard([value], 'overflow');
+    });
     this.fail(overflowError(this, this.#maxQueued));
   }
 

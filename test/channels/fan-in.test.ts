@@ -1,4 +1,4 @@
-import { concat, NEVER, of, range, Subject, take, tap, throwError } from 'rxjs';
+import { concat, finalize, NEVER, of, range, Subject, take, tap, throwError } from 'rxjs';
 import {
   abortOn,
   BufferOverflowError,
@@ -117,6 +117,25 @@ describe('fanIn', () => {
       [2, 'failed'],
     ]);
     expect([a.observed, b.observed]).toEqual([false, false]);
+  });
+
+  it('emits nothing from inside the onDiscard of an overflow', () => {
+    const input = new Subject();
+    const lost = [];
+    const onDiscard = (value) => (lost.push(value), consumer.open());
+    const consumer = manualConsumer(fanIn([input], { maxQueued: 1, onDiscard }));
+    input.next(1);
+    input.next(2);
+    expect([consumer.values, lost, consumer.state]).toEqual([[], [2, 1], 'failed']);
+  });
+
+  it('emits nothing from inside the teardown of an input that overflowed', () => {
+    const [a, b] = [new Subject(), new Subject()];
+    const leaving = a.pipe(finalize(() => consumer.open()));
+    const consumer = manualConsumer(fanIn([leaving, b], { maxQueued: 1 }));
+    b.next(1);
+    b.next(2);
+    expect([consumer.values, consumer.error]).toEqual([[], expect.any(BufferOverflowError)]);
   });
 
   it('discards a value that an input had in hand when the consumer left', async () => {
