@@ -2,6 +2,7 @@ import { Observable, type Observer } from 'rxjs';
 import { checkOptions, checkType } from '../core/check.js';
 import { checkHoldOptions, type DiscardReason, type QueueOptions } from '../core/options.js';
 import { Relay } from '../core/relay.js';
+import { kindOf } from './cursor.js';
 
 /**
  * The controls of a push source, for {@link fromPausable}.
@@ -21,6 +22,7 @@ class PausableSource<T> extends Relay<T> {
   /** Unset while the source is being set up, and once it has been stopped. */
   #controls: Pausable | undefined;
   #paused = false;
+  #overflowed = false;
 
   start(setUp: (observer: Observer<T>) => Pausable): void {
     const { inlet } = this;
@@ -40,7 +42,7 @@ class PausableSource<T> extends Relay<T> {
       inlet.add(() => {
         this.#controls = undefined;
         const cleanup = controls.stop();
-        if (cleanup instanceof Promise) this.scope.track(cleanup);
+        if (kindOf(cleanup) === 'promise') this.scope.track(cleanup);
       });
     } catch (error) {
       inlet.error(error);
@@ -69,8 +71,13 @@ class PausableSource<T> extends Relay<T> {
     }
   }
 
+  protected override overflow(): void {
+    this.#overflowed = true;
+    super.overflow();
+  }
+
   #lateReason(): DiscardReason {
-    return this.ending?.failed ? 'failed' : this.ending ? 'stopped' : 'aborted';
+    return this.#overflowed || this.ending?.failed ? 'failed' : this.ending ? 'stopped' : 'aborted';
   }
 }
 

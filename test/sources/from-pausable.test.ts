@@ -63,11 +63,13 @@ describe('fromPausable', () => {
     const { observer, consumer, onDiscard } = feed({ maxQueued: 1, name: 'socket' });
     observer.next(1);
     observer.next(2);
+    observer.next(3);
     expect(consumer.error).toBeInstanceOf(BufferOverflowError);
     expect(String(consumer.error)).toContain('fromPausable "socket" has 1 values queued (maxQueued)');
     expect(onDiscard.calls).toEqual([
       [2, 'overflow'],
       [1, 'failed'],
+      [3, 'failed'],
     ]);
   });
 
@@ -90,11 +92,15 @@ describe('fromPausable', () => {
     );
   });
 
-  it('stops a source that was left during its set-up, and waits for the stop', async () => {
+  it.each([
+    ['a promise', () => sleep(30), 30],
+    ["another library's promise", () => ({ then: (resolve) => void sleep(30).then(resolve) }), 30],
+    ['nothing', () => null, 0],
+  ])('stops a source that was left during its set-up, and waits for %s', async (_, stop, at) => {
     const source = fromPausable((observer) => {
       observer.next(1);
-      return { pause() {}, resume() {}, stop: () => sleep(30) };
+      return { pause() {}, resume() {}, stop };
     });
-    expect(await settle(collect(source.pipe(take(1))))).toMatchObject({ value: [1], at: 30 });
+    expect(await settle(collect(source.pipe(take(1))))).toMatchObject({ value: [1], at });
   });
 });
