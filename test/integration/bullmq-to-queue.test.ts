@@ -1,4 +1,4 @@
-import { concatWith, from, of, throwError } from 'rxjs';
+import { concatWith, from, of, Subject, throwError } from 'rxjs';
 import { BufferOverflowError, fromPull } from 'rx-sluice';
 import { toQueue } from 'rx-sluice/bullmq';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
@@ -61,6 +61,25 @@ describe('toQueue', () => {
     const added = toQueue(fromPull([1, bad, 3]), queue, { ...ROOMY, name: 'rows', onDiscard });
     await expect(added).rejects.toThrow(`toQueue "rows": a value${text}, which JSON cannot carry.`);
     expect([await waitingData(queue), onDiscard.calls]).toEqual([[1], [[bad, 'failed']]]);
+  });
+
+  it('takes nothing after a value that it refused, even from inside onDiscard', async () => {
+    const queue = newQueue(redis.connection);
+    const source = new Subject();
+    const added = toQueue(source, queue, { ...ROOMY, onDiscard: () => source.complete() });
+    source.next(1);
+    source.next(NaN);
+    await expect(added).rejects.toThrow('which JSON cannot carry');
+    expect(await waitingData(queue)).toEqual([1]);
+  });
+
+  it('adds a value whose jobId completes the source', async () => {
+    const queue = newQueue(redis.connection);
+    const source = new Subject();
+    const added = toQueue(source, queue, { ...ROOMY, jobId: (id) => (source.complete(), id) });
+    source.next('last');
+    await added;
+    expect(await waitingData(queue)).toEqual(['last']);
   });
 
   it('pauses the source while the queue is full, and never overfills it', async () => {

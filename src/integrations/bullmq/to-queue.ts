@@ -67,18 +67,14 @@ class QueueWriter<T> extends Stage<T, never> {
   }
 
   next(value: T): void {
-    const { jobId } = this.#options;
-    let id: string;
+    let jobId: string;
     try {
-      checkJson(label(this), 'a value', value);
-      // With an id, a write can be sent again after an outage without adding its jobs twice.
-      id = jobId ? toJobId(label(this), this.#queue, jobId(value)) : randomUUID();
+      jobId = this.examine(this.#checkAndName, value);
     } catch (error) {
-      this.discard([value], 'failed');
-      return this.inlet.error(error);
+      return this.failOn(value, error);
     }
     if (this.#closedFor) return this.discard([value], this.#closedFor);
-    this.#unsent.push({ value, jobId: id });
+    this.#unsent.push({ value, jobId });
     if (this.pumpArrival() && this.queued > this.maxQueued) {
       this.refuse(this.#unsent.pop().value, overflowError(this, this.maxQueued));
     }
@@ -107,6 +103,13 @@ class QueueWriter<T> extends Stage<T, never> {
     } else lifeline?.close();
     this.#discard(unsent, reason);
   }
+
+  /** With an id, a write can be sent again after an outage without adding its jobs twice. */
+  readonly #checkAndName = (value: T): string => {
+    const { jobId } = this.#options;
+    checkJson(label(this), 'a value', value);
+    return jobId ? toJobId(label(this), this.#queue, jobId(value)) : randomUUID();
+  };
 
   async #round(): Promise<void> {
     const { maxWaiting, maxOutage } = this.#options;
