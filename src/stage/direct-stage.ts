@@ -48,7 +48,7 @@ export class DirectStage<T> extends TaskStage<T> {
     if (
       this.pumpAgain === true ||
       this.backlog.length !== 0 ||
-      ledger.hasResults ||
+      ledger.results !== 0 ||
       this.ending !== undefined
     ) {
       return this.pump();

@@ -13,10 +13,12 @@ export class Ledger<T> {
   held = 0;
   /** Jobs that have ended and are still held, for demand or for an earlier job. */
   finished = 0;
+  /** Results that wait, due or not. */
+  results = 0;
   /** The first job that has not ended. Kept only where ordered jobs can start out of order. */
   earliest: Job<T> | undefined;
   /** If unordered, one entry for each waiting result, in the order they came. */
-  readonly #results = new Ring<Job<T>>();
+  readonly #arrivals = new Ring<Job<T>>();
   #spare: Job<T> | undefined;
   readonly #tracksEarliest: boolean;
 
@@ -51,30 +53,27 @@ export class Ledger<T> {
 
   addResult(job: Job<T>, result: unknown): void {
     job.pushResult(result);
-    if (!this.ordered) this.#results.push(job);
+    this.results++;
+    if (!this.ordered) this.#arrivals.push(job);
   }
 
   /** The job whose result may leave next, if there is one. */
   get due(): Job<T> | undefined {
-    if (!this.ordered) return this.#results.peek();
+    if (!this.ordered) return this.#arrivals.peek();
     const first = this.jobs.first;
     return first?.resultCount ? first : undefined;
   }
 
   /** Whether a result of this job would be the next to leave. */
   isNext(job: Job<T>): boolean {
-    if (this.ordered === false) return this.#results.length === 0;
+    if (this.ordered === false) return this.results === 0;
     return this.jobs.end.next === job.entry && job.resultCount === 0;
-  }
-
-  /** Whether a result may be waiting, due or not. */
-  get hasResults(): boolean {
-    return this.finished !== 0 || this.due !== undefined;
   }
 
   /** Takes the result of the job that is {@link Ledger.due}. */
   takeResult(job: Job<T>): unknown {
-    if (!this.ordered) this.#results.shift();
+    if (!this.ordered) this.#arrivals.shift();
+    this.results--;
     const result = job.shiftResult();
     if (job.state === State.Ended && !job.resultCount) this.#retire(job);
     return result;
@@ -91,8 +90,9 @@ export class Ledger<T> {
   /** Forgets an ended job's results. If unordered, that is only for when the stage closes. */
   dropResults(job: Job<T>): void {
     if (!job.resultCount) return;
+    this.results -= job.resultCount;
     while (job.resultCount) job.shiftResult();
-    while (this.#results.length) this.#results.shift();
+    this.#arrivals.takeAll();
     this.#retire(job);
   }
 
