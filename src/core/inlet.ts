@@ -4,6 +4,15 @@ import type { Demand } from './demand.js';
 import { LINK, type Link } from './link.js';
 import type { Scope } from './scope.js';
 
+/** A synchronous source with no operator between it and its consumer. */
+export interface Supplier<T> {
+  /**
+   * For a consumer with room for one more value, in place of opening its demand and closing it
+   * again. With no result, the source has nothing to hand over this way: open the demand.
+   */
+  take(): { readonly value: T } | undefined;
+}
+
 /**
  * A subscriber that carries a demand and a scope upstream. RxJS takes any `Subscription` with the
  * three observer methods as it is, so this object ends the chain that `findLink` follows.
@@ -12,6 +21,7 @@ import type { Scope } from './scope.js';
  */
 export class Inlet<T> extends Subscription implements Observer<T>, Link {
   paced = false;
+  supplier: Supplier<T> | undefined;
 
   constructor(
     readonly target: Observer<T>,

@@ -12,6 +12,11 @@ export class Entry<T> {
     return this.next !== this;
   }
 
+  /** Whether it is the only entry in a list. */
+  get alone(): boolean {
+    return this.next === this.previous && this.next !== this;
+  }
+
   /** Does nothing if the entry is in no list. */
   leave(): void {
     this.previous.next = this.next;

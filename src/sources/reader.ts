@@ -1,11 +1,12 @@
 import type { ObservableInput } from 'rxjs';
 import { LazySignal } from '../core/abort.js';
+import { Inlet, type Supplier } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import { COMPLETED, Part } from '../core/part.js';
 import { type Cancellation, type Cursor, type InputKind, openCursor } from './cursor.js';
 
 /** Reads an input while demand is open, one read at a time. It serves `fromPull` and tasks alike. */
-export class Reader<T> extends Part<T, T> {
+export class Reader<T> extends Part<T, T> implements Supplier<T> {
   /** 1 while a value is in hand: its read began while demand was open, and ended after it closed. */
   queued = 0;
   /** Whether a read is pending. */
@@ -16,6 +17,7 @@ export class Reader<T> extends Part<T, T> {
   repeated = false;
   #value: T | undefined;
   #kind: InputKind | undefined;
+  #synchronous = false;
   /** Unset once the input has ended or been closed. */
   #cursor: Cursor<T> | undefined;
   #cancellation: Cancellation | undefined;
@@ -28,11 +30,12 @@ export class Reader<T> extends Part<T, T> {
 
   /**
    * A `LazySignal` is aborted if the reader leaves before the input has ended, while a task's
-   * context is left to its job. `abortable` says
-   * that whoever made the input was offered its signal.
+   * context is left to its job. `abortable` says that whoever made the input was offered its signal.
    */
   read(input: ObservableInput<T>, kind: InputKind, cancellation: Cancellation, abortable = true): void {
     this.#kind = kind;
+    this.#synchronous = kind === 'sync' || kind === 'array';
+    if (this.#synchronous && this.subscriber instanceof Inlet) this.subscriber.supplier = this;
     this.#cancellation = cancellation;
     try {
       this.#cursor = openCursor(input, kind, cancellation, abortable);
@@ -53,14 +56,26 @@ export class Reader<T> extends Part<T, T> {
     this.pump();
   }
 
+  take(): IteratorResult<T> | undefined {
+    const cursor = this.#cursor;
+    // If others wait for the demand too, it may be their turn.
+    if (cursor === undefined || this.queued !== 0 || !this.demandWaiter.alone || this.breath.due()) return;
+    this.pumping = true;
+    const read = this.#next(cursor);
+    this.pumping = false;
+    if (read === undefined) super.pump();
+    else this.probe?.delivered();
+    return read;
+  }
+
   /**
-   * The commonest wake-up is that a stage has one free slot and a synchronous iterator fills it.
+   * The commonest wake-up is that a stage has one free slot and a synchronous input fills it.
    * That one read is made here, and anything else falls through to a step.
    */
   override pump(): void {
     const cursor = this.#cursor;
     const { below } = this;
-    if (this.#kind !== 'sync' || this.pumping === true || this.queued !== 0 || cursor === undefined)
+    if (this.#synchronous === false || this.pumping === true || this.queued !== 0 || cursor === undefined)
       return super.pump();
     if (below.open === true && !this.breath.due()) {
       this.pumping = true;
@@ -98,6 +113,11 @@ export class Reader<T> extends Part<T, T> {
     this.discard(held, reason);
   }
 
+  #hold(value: T): void {
+    this.#value = value;
+    this.queued = 1;
+  }
+
   #takeValue(): T {
     const value = this.#value as T;
     this.#value = undefined;
@@ -106,6 +126,15 @@ export class Reader<T> extends Part<T, T> {
   }
 
   #pull(cursor: Cursor<T>): void {
+    const read = this.#next(cursor);
+    if (read === undefined) return;
+    if (this.below.open === false) return this.#hold(read.value as T);
+    this.probe?.delivered();
+    this.output.next(read.value as T);
+  }
+
+  /** Reads once, and returns the result if it is just one more value. It deals with all else. */
+  #next(cursor: Cursor<T>): IteratorResult<T> | undefined {
     let result: IteratorResult<T>;
     let done;
     this.#inNext = true;
@@ -113,15 +142,22 @@ export class Reader<T> extends Part<T, T> {
       done = (result = cursor.next() as IteratorResult<T>).done;
     } catch (error) {
       this.#inNext = false;
-      return this.#failed(error);
+      return void this.#failed(error);
     }
     this.#inNext = false;
-    if (this.#kind === 'sync' && done === false && this.#leaving === undefined && this.below.open === true) {
-      this.probe?.taken();
-      this.probe?.delivered();
-      return this.output.next(result.value as T);
-    }
-    if (this.#kind === 'sync' || this.#kind === 'array') this.#receive(result);
+    if (
+      done !== false ||
+      this.#synchronous === false ||
+      this.#leaving !== undefined ||
+      cursor.exhausted === true
+    )
+      return void this.#await(result);
+    this.probe?.taken();
+    return result;
+  }
+
+  #await(result: IteratorResult<T>): void {
+    if (this.#synchronous) this.#receive(result);
     else {
       this.reading = true;
       Promise.resolve(result).then(this.#onRead, this.#onReadError);
@@ -154,8 +190,7 @@ export class Reader<T> extends Part<T, T> {
     if (done) return;
     this.probe?.taken();
     if (this.#leaving) return this.discard([result.value], this.#leaving);
-    this.#value = result.value;
-    this.queued = 1;
+    this.#hold(result.value);
   }
 
   #failed(error: unknown): void {

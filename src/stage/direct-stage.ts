@@ -4,8 +4,9 @@ import { TaskStage } from './task-stage.js';
 
 /**
  * The task stage with its short cuts, for a plain numeric limit. While nothing is queued, a value
- * goes straight to its task and a result straight down. Each short cut does what a step would,
- * under the same guards, and hands over to the pump if anything else has happened meanwhile.
+ * goes straight to its task and a result straight down. Its job then takes the next value of a
+ * synchronous source that is directly above. Each short cut does what a step would, under the same
+ * guards, and hands over to the pump if anything else has happened meanwhile.
  *
  * Flags are compared with `true` and `false` because V8 tests truthiness more slowly.
  */
@@ -15,20 +16,10 @@ export class DirectStage<T> extends TaskStage<T> {
   override next(value: T): void {
     // Outside a pump, an open demand means that there is no backlog and that a slot is free.
     if (this.valve.open === false || this.pumping === true) return super.next(value);
-    const { probe } = this;
-    const job = this.ledger.admit(value);
-    job.state = State.Running;
-    this.running++;
-    if (probe !== undefined) {
-      probe.taken();
-      job.startedAt = probe.taskStarted();
-    }
-    this.pumping = true;
-    job.call(this.task, new Context(job.index, (job.attempt = 1)));
-    this.pumping = false;
+    this.#start(this.ledger.admit(value));
     if (this.pumpAgain === true) return this.pump();
     if (this.running === this.slots || !this.hasUse()) this.valve.open = false;
-    if (probe !== undefined) probe.changed();
+    this.probe?.changed();
   }
 
   override jobResolved(job: Job<T>, result: unknown): void {
@@ -36,25 +27,24 @@ export class DirectStage<T> extends TaskStage<T> {
     // A promise calls back from an empty stack, so no pump is running.
     if (this.below.open === false || !ledger.isNext(job)) return super.jobResolved(job, result);
     if (this.#settle === true) result = { ok: true, input: job.value, value: result };
+    job.state = State.Ended;
     this.running--;
     if (probe !== undefined) {
       probe.taskEnded(job.startedAt, 'done');
       probe.delivered();
     }
-    ledger.remove(job);
     this.pumping = this.emitting = true;
     this.output.next(result);
-    this.pumping = this.emitting = false;
-    if (
-      this.pumpAgain === true ||
-      this.backlog.length !== 0 ||
-      ledger.results !== 0 ||
-      this.ending !== undefined
-    ) {
-      return this.pump();
+    this.emitting = false;
+    const quiet = this.backlog.length === 0 && ledger.results === 0 && this.ending === undefined;
+    const read = quiet && this.pumpAgain === false ? this.inlet.supplier?.take() : undefined;
+    if (read === undefined) this.#free(job, quiet);
+    else {
+      ledger.readmit(job, read.value);
+      this.#start(job);
     }
-    this.valve.set(true);
-    if (probe !== undefined) probe.changed();
+    if (this.pumpAgain === true) this.pump();
+    else probe?.changed();
   }
 
   override jobEmitted(job: Job<T>, result: unknown): void {
@@ -67,5 +57,26 @@ export class DirectStage<T> extends TaskStage<T> {
     this.emitting = false;
     this.pumping = wasPumping;
     if (this.pumpAgain) this.pump();
+  }
+
+  #start(job: Job<T>): void {
+    const { probe } = this;
+    job.state = State.Running;
+    this.running++;
+    if (probe !== undefined) {
+      probe.taken();
+      job.startedAt = probe.taskStarted();
+    }
+    this.pumping = true;
+    job.call(this.task, new Context(job.index, (job.attempt = 1)));
+    this.pumping = false;
+  }
+
+  /** Lets a job go, and asks for a value in its place if the pump has nothing else to do. */
+  #free(job: Job<T>, quiet: boolean): void {
+    this.ledger.remove(job);
+    this.pumping = false;
+    if (quiet && this.pumpAgain === false) this.valve.set(true);
+    else this.pumpAgain = true;
   }
 }

@@ -45,6 +45,15 @@ export class Ledger<T> {
     return job;
   }
 
+  /** Makes a job that has just delivered its only result the job of a new value. */
+  readmit(job: Job<T>, value: T): void {
+    job.value = value;
+    job.index = this.admitted++;
+    if (this.ordered === false) return;
+    job.entry.leave();
+    job.entry.insertBefore(this.jobs.end);
+  }
+
   /** The jobs that are held, oldest first. */
   list(): Job<T>[] {
     const held = this.jobs.toArray().filter((job) => job.state !== State.Ended || job.resultCount);

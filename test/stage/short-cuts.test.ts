@@ -1,10 +1,34 @@
-import { concat, EMPTY, ignoreElements, map, merge, NEVER, of, range, Subject, tap, timer } from 'rxjs';
-import { drain, fromPull, mergeBounded } from 'rx-sluice';
+import {
+  concat,
+  EMPTY,
+  ignoreElements,
+  map,
+  merge,
+  NEVER,
+  Observable,
+  of,
+  range,
+  Subject,
+  take,
+  tap,
+  timer,
+} from 'rxjs';
+import { collect, drain, fromPull, mergeBounded } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { Reader } from '../../src/sources/reader.js';
 import { TaskStage } from '../../src/stage/task-stage.js';
-import { advance, counter, deferred, never, numbers, probing, sleep, useVirtualTime } from '../helpers.js';
+import {
+  advance,
+  counter,
+  deferred,
+  never,
+  numbers,
+  probing,
+  settle,
+  sleep,
+  useVirtualTime,
+} from '../helpers.js';
 
 useVirtualTime();
 afterEach(() => void vi.restoreAllMocks());
@@ -24,6 +48,63 @@ describe('the short cuts of a plain stage', () => {
       expect(jobs.size).toBe(4);
     },
   );
+
+  it.each([counter, numbers])(
+    'refill a slot from a source directly above without waking it',
+    async (make) => {
+      const pump = vi.spyOn(Reader.prototype, 'pump');
+      const results = await collect(
+        fromPull(make(1000)).pipe(mergeBounded(4, async (n, { index }) => n - index)),
+      );
+      expect(results).toEqual(Array(1000).fill(0));
+      expect(pump.mock.calls.length).toBeLessThan(10);
+    },
+  );
+
+  it('ordered, put a refilled job behind the others', async () => {
+    const task = (n) => sleep([1, 20, 5, 1][n], n);
+    const all = collect(fromPull(counter(4)).pipe(mergeBounded(2, task, { ordered: true })));
+    expect((await settle(all)).value).toEqual([0, 1, 2, 3]);
+  });
+
+  it('take turns between two sources that share the subscriber', async () => {
+    const both = new Observable((subscriber) => {
+      for (const letter of 'ab') fromPull(Array(9).fill(letter)).subscribe(subscriber);
+    });
+    const first = await collect(
+      both.pipe(
+        mergeBounded(1, async (letter) => letter),
+        take(5),
+      ),
+    );
+    expect(first.join('')).toBe('aabab');
+  });
+
+  it('deliver a value in hand before they read another', async () => {
+    const source = new Observable((subscriber) => {
+      function* fillsTheSlotFirst() {
+        subscriber.next('pushed');
+        yield* ['in hand', 'next', 'last'];
+      }
+      fromPull(fillsTheSlotFirst).subscribe(subscriber);
+    });
+    const all = await collect(source.pipe(mergeBounded(1, async (value) => value)));
+    expect(all).toEqual(['pushed', 'in hand', 'next', 'last']);
+  });
+
+  it('tell a monitor of each value that refills a slot', async () => {
+    const probe = probing();
+    await drain(
+      fromPull(counter(2)).pipe(
+        mergeBounded(1, async (n) => n),
+        probe,
+      ),
+    );
+    expect(probe.events('fromPull')).toBe('taken, delivered, taken, delivered, closed');
+    expect(probe.calls.mergeBounded.join(', ')).toContain(
+      'done 0, delivered, taken, started, changed, done 1',
+    );
+  });
 
   it("pass a streaming task's results with no step", () => {
     const inner = new Subject();
