@@ -38,4 +38,6 @@ export interface Probe {
 export interface Watcher {
   /** Sets the part's `probe`. */
   watch(part: Watched): void;
+  /** `withPermit` has begun to wait at a gate. The result is called once, when the wait is over. */
+  watchWait?(subscriber: Subscription, gate: Named): () => void;
 }

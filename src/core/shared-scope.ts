@@ -13,7 +13,13 @@ export class SharedScope extends Scope {
 
   constructor() {
     super();
-    this.watcher = { watch: (part) => this.#watch(part) };
+    this.watcher = {
+      watch: (part) => this.#watch(part),
+      watchWait: (subscriber, gate) => {
+        const ends = [...this.#below.keys()].map(({ watcher }) => watcher?.watchWait?.(subscriber, gate));
+        return () => ends.forEach((end) => end?.());
+      },
+    };
   }
 
   /**

@@ -22,6 +22,7 @@ class PermitHolder<T> implements Observer<T> {
   readonly #inlet: Inlet<T>;
   readonly #claim: Claim;
   #endTrace: (() => void) | undefined;
+  #endWatch: (() => void) | undefined;
   #over = false;
 
   constructor(
@@ -37,7 +38,10 @@ class PermitHolder<T> implements Observer<T> {
 
   begin(): void {
     const claim = this.#claim;
-    if (claim.state === 'waiting') this.#endTrace = traceWait('acquire', claim.gates);
+    if (claim.blocker) {
+      this.#endTrace = traceWait('acquire', claim.gates);
+      this.#endWatch = this.scope.watcher?.watchWait?.(this.subscriber, claim.blocker);
+    }
     this.subscriber.add(() => this.#end('aborted'));
     this.#subscribe();
   }
@@ -79,7 +83,8 @@ class PermitHolder<T> implements Observer<T> {
 
   #stopTracing(): void {
     this.#endTrace?.();
-    this.#endTrace = undefined;
+    this.#endWatch?.();
+    this.#endTrace = this.#endWatch = undefined;
   }
 }
 

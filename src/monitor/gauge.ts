@@ -1,6 +1,14 @@
 import type { DiscardReason } from '../core/options.js';
 import type { Outcome, Probe, Watched } from '../core/probe.js';
-import { Activity, narrowestGateOf, type Outlet, readActivity, sinkQueueOf, slotsOf } from './inspect.js';
+import {
+  Activity,
+  limitsOf,
+  narrowestGateOf,
+  type Outlet,
+  readActivity,
+  sinkQueueOf,
+  slotsOf,
+} from './inspect.js';
 import type { Row } from './row.js';
 import { Stopwatch } from './stopwatch.js';
 import type { ThriftyClock } from './thrifty-clock.js';
@@ -123,6 +131,7 @@ export class Gauge implements Probe {
     if (row.role !== 'task') return;
     row.slots = slotsOf(part);
     row.gate = narrowestGateOf(part);
+    row.limits = limitsOf(part);
   }
 
   #tick(exact: boolean): number {
@@ -144,7 +153,7 @@ export class Gauge implements Probe {
     row.blocked += ms * activity.blocked;
     row.queueArea += ms * queued;
     if (activity.asking) row.asking += ms;
-    if (throttle) row.addThrottled(ms * activity.throttled, throttle);
+    if (throttle) row.addThrottled(ms * activity.throttled, throttle, ms);
     if (queued < row.queueMin && this.#hasDelivered && !activity.ending) row.queueMin = queued;
   }
 }

@@ -9,6 +9,7 @@ import type { Ending } from '../core/part.js';
 import type { Watched } from '../core/probe.js';
 import type { Scope } from '../core/scope.js';
 import type { Gate } from '../limits/gate.js';
+import type { LimitSet } from '../limits/limit-set.js';
 import type { Sink } from '../sinks/sink.js';
 import { type Job, State } from '../stage/job.js';
 import type { TaskStage } from '../stage/task-stage.js';
@@ -78,6 +79,15 @@ export function slotsOf(stage: Watched): number {
 
 export function runningIn(stage: Watched): number {
   return (stage as Stage).running;
+}
+
+export function limitsOf(stage: Watched): LimitSet {
+  return (stage as Stage).plan.limits;
+}
+
+/** For how long a start counts against a rate. It is 0 for any other limit. */
+export function periodOf(gate: Gate): number {
+  return (gate as { readonly period?: number }).period ?? 0;
 }
 
 /** The plain number among a task stage's limits, or `Infinity`. */
@@ -182,7 +192,10 @@ function targetOf(subscriber: object): Target | undefined {
  * The nearest part below for which `find` has an answer. Stock operators are passed over, and a
  * branching point leads to the first of its branches.
  */
-export function outletOf<T>(part: Watched, find: (part: object) => T | undefined): Outlet<T> | undefined {
+export function outletOf<T>(
+  part: Pick<Watched, 'subscriber'>,
+  find: (part: object) => T | undefined,
+): Outlet<T> | undefined {
   for (const { branch } of (part as Partial<Junction<unknown>>).outlets ?? []) {
     const to = branch && find(branch);
     if (to) return { to, task: undefined };

@@ -10,7 +10,8 @@ import {
   roleOf,
   sinkOf,
 } from './inspect.js';
-import { Row, Span } from './row.js';
+import { Row } from './row.js';
+import { Span } from './span.js';
 import { ThriftyClock } from './thrifty-clock.js';
 
 /** Past this, new stages share one row for each kind, so that names made from data cannot fill memory. */
