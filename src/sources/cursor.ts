@@ -24,14 +24,17 @@ export interface Cancellation {
   readonly signal: AbortSignal;
 }
 
-/** One way to read and close every input that is not an Observable. */
+/**
+ * One way to read and close every input that is not an Observable. A user's iterator serves as it
+ * is, and may have members of any name, so the last two count only for their own kinds of input.
+ */
 export interface Cursor<T> {
   next(): IteratorResult<T> | PromiseLike<IteratorResult<T>>;
   /** Called only before the input has ended. A promise that it returns is cleanup to wait for. */
   return?(): unknown;
-  /** Called after the input has ended by itself. */
+  /** For a web stream: called after it has ended by itself. */
   readonly ended?: () => void;
-  /** True once the last value has been read, where that is known without another read. */
+  /** For an array: true once its last value has been read. */
   readonly exhausted?: boolean;
 }
 

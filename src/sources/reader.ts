@@ -199,7 +199,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   }
 
   #inputEnded(): void {
-    this.#cursor?.ended?.();
+    if (this.#kind === 'stream') this.#cursor?.ended?.();
     this.#cursor = undefined;
   }
 

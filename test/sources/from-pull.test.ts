@@ -48,6 +48,11 @@ describe('fromPull', () => {
         };
       },
     ],
+    [
+      'an iterator with fields of its own',
+      () => Object.assign(VALUES.values(), { ended: false, exhausted: true }),
+    ],
+    ['an async iterator with fields of its own', () => Object.assign(slowly(VALUES), { ended: false })],
     ['an Ix iterable', () => ixFrom(VALUES)],
     ['an async iterable', () => slowly(VALUES)],
     ['an Ix async iterable', () => as(VALUES)],
