@@ -121,9 +121,12 @@ export class ExpandStage<T, R> extends TaskStage<T> {
       throw badArgument(label(this), 'the result of children', 'an array or other iterable of values', found);
     }
     for (const child of found) {
-      frontier.add(child, parent);
-      if (this.#refusing) this.discard(frontier.takeAll(), this.#refusing);
-      else if (this.#found > maxFrontier) {
+      try {
+        frontier.add(child, parent);
+      } finally {
+        this.#discardLate();
+      }
+      if (!this.#refusing && this.#found > maxFrontier) {
         const advice = 'Its frontier grows with the graph: set distinctBy or maxDepth, or raise maxFrontier.';
         const waiting = frontier.takeAll();
         const deepest = waiting.pop() as T;
@@ -156,13 +159,17 @@ export class ExpandStage<T, R> extends TaskStage<T> {
       visit = this.frontier.seed(seed);
     } catch (error) {
       // The seed fails as its task would have, so it needs a job, though it has no visit.
-      this.reject(this.ledger.admit(seed), error);
-      return undefined;
+      if (!this.closed) this.reject(this.ledger.admit(seed), error);
+      else this.#discardLate(seed);
     }
-    if (!this.#refusing) return visit && this.#admitVisit(visit);
-    // `distinctBy` has closed the intake, so what it was placing has missed the discarding.
-    this.discard([...(visit ? [seed] : []), ...this.frontier.takeAll()], this.#refusing);
+    if (visit && !this.#refusing) return this.#admitVisit(visit);
+    this.#discardLate(...(visit ? [seed] : []));
     return undefined;
+  }
+
+  /** Once the intake has closed, which `distinctBy` can do, nothing that is placed may stay. */
+  #discardLate(...inHand: T[]): void {
+    if (this.#refusing) this.discard([...inHand, ...this.frontier.takeAll()], this.#refusing);
   }
 
   #admitChild(): Job<T> {

@@ -307,6 +307,40 @@ describe('expandBounded', () => {
       expect(run).toMatchObject({ visits: ['a0', 'b1'], lost: [['c', 'aborted']] });
     });
 
+    it.each([{}, { settle: true }, { failFast: true }])(
+      'discards a seed whose distinctBy unsubscribes and then throws, with %o',
+      (options) => {
+        const seeds = new Subject();
+        const run = expand(
+          seeds,
+          1,
+          {},
+          { ...options, distinctBy: () => (run.unsubscribe(), JSON.parse('{')) },
+        );
+        seeds.next('a');
+        expect(run).toMatchObject({ visits: [], lost: [['a', 'aborted']] });
+      },
+    );
+
+    it.each([
+      ['seed', 'b', 2],
+      ['child', 'x', 3],
+    ])(
+      'discards what a late %s had brought nearer when distinctBy throws after the end',
+      (_, late, maxDepth) => {
+        const seeds = new Subject();
+        const distinctBy = (node) => (
+          node === 'd' && run.unsubscribe(),
+          node === 'e' ? JSON.parse('{') : node
+        );
+        const graph = { a: maxDepth === 2 ? 'p' : 'q', q: 'p', p: 'b', b: 'de', x: 'b' };
+        const run = expand(seeds, 9, graph, { maxDepth, distinctBy });
+        seeds.next('a');
+        seeds.next(late);
+        expect(run.lost).toContainEqual(['d', 'aborted']);
+      },
+    );
+
     it('ignores an error from the key of a value that has been discarded meanwhile', () => {
       const stop = new AbortController();
       const key = (node) => (node === 'b' ? (stop.abort(), JSON.parse('{')) : node);
