@@ -7,7 +7,7 @@ import { type Injection, World } from './harness/world.js';
 import type { Consumer } from './subjects/consumers.js';
 import { CONSUMERS, SOURCES, STAGES } from './subjects/index.js';
 import { unbatched } from './subjects/passing.js';
-import { type Pick, type Table, upTo } from './subjects/subject.js';
+import { type Pick, upTo, wirePick } from './subjects/subject.js';
 
 export interface Pipeline {
   readonly source: Pick;
@@ -32,13 +32,9 @@ export function pipelines(
 /** Runs a pipeline to its end, throws if it broke a law, and returns the kinds of case that it was. */
 export async function run(pipeline: Pipeline, agenda: Agenda): Promise<Set<string>> {
   const world = new World(agenda, pipeline.injections, pipeline.primitiveAbort);
-  const wire = <From, To>(table: Table<From, To>, from: From, [name, spec]: Pick, place = '') => {
-    world.reach(name);
-    return table[name].wire(from, spec as never, `${place}${name}`);
-  };
-  let edge = wire(SOURCES, world, pipeline.source);
-  pipeline.stages.forEach((stage, i) => (edge = wire(STAGES, unbatched(edge), stage, `(${i + 1}) `)));
-  await runWired(edge, wire(CONSUMERS, edge, pipeline.consumer));
+  let edge = wirePick(SOURCES, world, pipeline.source);
+  pipeline.stages.forEach((stage, i) => (edge = wirePick(STAGES, unbatched(edge), stage, `(${i + 1}) `)));
+  await runWired(edge, wirePick(CONSUMERS, edge, pipeline.consumer));
   return world.reached;
 }
 
@@ -53,7 +49,7 @@ export function runWired(last: Edge, consumer: Consumer): Promise<void> {
   world.whenOver.push(() => {
     const [work] = world.unsettled;
     world.expect(!work, 'Clean exit', `${work?.label}`, 'was never closed');
-    if (!world.offModel) compareWithModel(last);
+    if (!world.offModel) (consumer.compared?.() ?? [last]).forEach(compareWithModel);
   });
   return world.run(() => consumer.start());
 }

@@ -1,9 +1,10 @@
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { it } from 'vitest';
 import { scheduledAgenda } from './harness/agenda.js';
 import { useWorld } from './harness/world.js';
+import { Kinds } from './kinds.js';
 import { type Pipeline, pipelines, run } from './pipeline.js';
-import { check, replaying } from './seeded.js';
+import { check } from './seeded.js';
 import { CONSUMERS, SOURCES, STAGES } from './subjects/index.js';
 import { pickFrom } from './subjects/subject.js';
 
@@ -11,7 +12,6 @@ useWorld();
 
 const each = (template: (word: string) => string, words: string) => words.split(', ').map(template);
 
-/** A run proves nothing about a kind of case that it never met. */
 const KINDS = [
   ...Object.keys({ ...SOURCES, ...STAGES, ...CONSUMERS }),
   'fanIn',
@@ -25,9 +25,12 @@ const KINDS = [
   ...['abort', 'abortOn', 'until', 'unsubscribe', 'open', 'close', 'busy'].map(
     (action) => `injected ${action}`,
   ),
-  ...each((action) => `re-entrant ${action}`, 'abort, until, unsubscribe, open, close, busy'),
+  ...each((action) => `re-entrant ${action}`, 'abort, until, unsubscribe, open, close, busy, resize'),
   ...each((place) => `call from ${place}`, 'task, a read, a delivery, a teardown, onDiscard, children, key'),
-  ...each((callback) => `throwing ${callback}`, 'task, each, onDiscard, children, key, a stock operator'),
+  ...each(
+    (callback) => `throwing ${callback}`,
+    'task, each, onDiscard, children, distinctBy, key, a stock operator',
+  ),
   ...each((reason) => `discard: ${reason}`, 'overflow, stopped, aborted, failed'),
   'compared as far as it went',
   ...each((state) => `compared in order, ${state}`, 'completed, failed'),
@@ -43,19 +46,21 @@ const KINDS = [
   'batch due by time',
   'grandchild',
   'late seed',
+  'frontier overflow',
+  'semaphore shrunk below its use',
+  'full semaphore grown',
+  ...each((what) => `${what} subscribed again`, 'source, stage'),
+  'subscribed again during cleanup',
+  'late branch',
+  'one sink ends before another',
 ];
 
 it('keeps the laws and the sequential model in whole pipelines, in any order of settling', async () => {
-  const reached = new Map(KINDS.map((kind) => [kind, 0]));
+  const kinds = new Kinds(KINDS);
   const stages = fc.array(pickFrom(STAGES), { minLength: 2, maxLength: 4 });
   const generated = pipelines(pickFrom(SOURCES), stages, pickFrom(CONSUMERS), 60);
-  const holds = async (pipeline: Pipeline, scheduler: fc.Scheduler) => {
-    for (const kind of await run(pipeline, scheduledAgenda(scheduler))) {
-      reached.set(kind, (reached.get(kind) ?? 0) + 1);
-    }
-  };
+  const holds = async (pipeline: Pipeline, scheduler: fc.Scheduler) =>
+    kinds.add(await run(pipeline, scheduledAgenda(scheduler)));
   await check(fc.asyncProperty(generated, fc.scheduler(), holds), 2000);
-
-  if (process.env.PROPERTY_KINDS) console.table(Object.fromEntries(reached));
-  if (!replaying) expect(KINDS.filter((kind) => !reached.get(kind))).toEqual([]);
+  kinds.expectAllReached();
 });

@@ -15,6 +15,9 @@ export const soaking = PROPERTY_TALLY !== undefined;
 /** True when one failing case is being replayed, so that checks on a whole run's coverage do not apply. */
 export const replaying = PROPERTY_PATH !== undefined;
 
+/** A short run on a fresh seed may miss a rare kind of case by chance, and a scale of 5 makes that remote. */
+export const mustReachAll = !replaying && scale >= (PROPERTY_SEED === undefined ? 1 : 5);
+
 /**
  * Runs a property, synchronous or not, from inside a test. A failure is shrunk, and its message ends with
  * the command that replays it.

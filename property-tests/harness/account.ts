@@ -37,6 +37,8 @@ export class Account {
   reported: Failure | undefined;
   /** A sink passes even an abort on only when the work above it has settled. */
   awaitsCleanup = false;
+  /** It takes no `onDiscard`, so what it holds when it is cut short goes unreported. */
+  silent = false;
   readonly outputs: Edge[] = [];
   /** For a sink, which has no output edge. */
   cancelled = false;
@@ -70,7 +72,8 @@ export class Account {
       (reason) => this.#fits(reason),
     );
     world.whenOver.push(() => {
-      world.expect(!this.held.size, 'Conservation', who, `lost ${nameOf([...this.held.keys()])}`);
+      if (!this.held.size || (this.silent && this.#fits('aborted'))) return;
+      world.expect(false, 'Conservation', who, `lost ${nameOf([...this.held.keys()])}`);
     });
   }
 

@@ -13,7 +13,7 @@ export function isIdling(book: TaskBook, held: readonly Item[]): boolean {
     slots === Infinity
       ? !(spec.ordered ? held.slice(0, 1) : held).some((item) => item.owed > 0)
       : running + (spec.ordered ? 0 : held.filter((item) => item.over).length) < slots;
-  if (book.mayHoldBack || !hasSlot || !book.meters.every((meter) => meter.hasRoom)) return false;
+  if (!hasSlot || !book.meters.every((meter) => meter.hasRoom)) return false;
 
   const earliest = held.find((item) => !item.over);
   const slotIsKept = spec.ordered && earliest && !earliest.running && running + 1 >= slots;
@@ -26,7 +26,9 @@ export function isIdling(book: TaskBook, held: readonly Item[]): boolean {
     !spec.perKey || (book.keyMeter(key)!.hasRoom && !held.some((item) => item.key === key && rests(item)));
 
   const waiting = held.filter((item) => !item.over && !item.running && !rests(item));
+  const heldBack = book.heldBack(waiting);
   const mayStart = (item: Item) =>
+    !heldBack.includes(item) &&
     keyIsFree(item) &&
     (!slotIsKept || item === earliest) &&
     (!!item.run || hasRoomBeside(held.filter((other) => other.run || other.place < item.place)));

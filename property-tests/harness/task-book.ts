@@ -25,8 +25,6 @@ export class TaskBook {
   readonly world: World;
   readonly items = new Map<unknown, Item>();
   readonly meters: readonly Meter[];
-  readonly slots: number;
-  readonly lookahead: number;
   readonly mint: Mint;
   readonly laws = new TaskLaws(this);
   output!: Edge;
@@ -34,13 +32,16 @@ export class TaskBook {
   until: 'firing' | 'fired' | undefined;
   /** Whether values start in the order they were taken, which a frontier does not promise. */
   inTurn = true;
-  /** Whether a waiting value may be held back for a reason that the book cannot see. */
-  mayHoldBack = false;
+  /** The waiting values that may be held back, because a search by levels waits for the levels above. */
+  heldBack = (_waiting: readonly Item[]): readonly Item[] => [];
+  /** Whether more children have been waiting than `maxFrontier` allows. */
+  frontierOverflowed = false;
   /** Whether the stage may hold a value that is no item here: a child that a late seed brought within reach. */
   mayOweVisit = () => false;
   /** Items discarded before they started, where that is booked only at the end. */
   readonly refused = new Set<Item>();
   #calls = 0;
+  #taken = 0;
   readonly #keyMeters: Meter[] = [];
   readonly #origins = new Map<unknown, Item>();
 
@@ -51,15 +52,31 @@ export class TaskBook {
   ) {
     const world = (this.world = input.world);
     this.meters = [...new Set(spec.limits.map((limit) => Meter.of(world, limit)))];
-    this.slots = Math.min(...this.meters.map((meter) => meter.slots));
-    this.lookahead = lookaheadOf(spec, this.slots);
     // Branches that share a script give the same results for the same value.
     this.mint = world.shared(spec.scripts, () => new Mint(spec.falsy));
+  }
+
+  get slots() {
+    return this.mostSlotsSince(Infinity);
+  }
+
+  get lookahead() {
+    return lookaheadOf(this.spec, this.slots);
+  }
+
+  get mayLoseSlots() {
+    return [...this.meters, ...this.#keyMeters].some((meter) => meter?.mayLoseSlots);
   }
 
   get limits() {
     const limits = this.meters.map((meter) => meter.limit);
     return limits.length === 1 ? limits[0] : limits;
+  }
+
+  mostSlotsSince(turn: number) {
+    let slots = Infinity;
+    for (const meter of this.meters) slots = Math.min(slots, meter.mostSlotsSince(turn));
+    return slots;
   }
 
   keyMeter(key: number): Meter | undefined {
@@ -69,7 +86,7 @@ export class TaskBook {
 
   take(value: unknown): Item {
     const key = choiceFor(value, this.spec.perKey?.keys ?? 1);
-    const item = new Item(value, this.items.size, key, !!this.spec.settle);
+    const item = new Item(value, this.#taken++, key, !!this.spec.settle);
     this.items.set(value, item);
     return item;
   }

@@ -3,7 +3,7 @@ import { overflowed } from './account.js';
 import { isIdling } from './idling.js';
 import type { TaskBook } from './task-book.js';
 import type { Item, Run } from './task-item.js';
-import { failed } from './task-plan.js';
+import { failed, lookaheadOf } from './task-plan.js';
 import { nameOf } from './values.js';
 import type { Law } from './world.js';
 
@@ -17,6 +17,8 @@ export class TaskLaws {
   #seenFailure: Item | undefined;
   /** The turn in which the last result to leave was given. */
   #lastGiven = 0;
+  /** The turn in which it last took a value that it had asked for. */
+  #lastAsked = 0;
 
   constructor(readonly book: TaskBook) {}
 
@@ -26,10 +28,14 @@ export class TaskLaws {
 
   /** The stage has taken a value that it asked for. */
   asked() {
-    const { slots, lookahead } = this.book;
+    const { spec, world } = this.book;
+    // It may have asked before a limit shrank.
+    const slots = this.book.mostSlotsSince(this.#lastAsked);
+    const lookahead = lookaheadOf(spec, slots);
+    this.#lastAsked = world.turn;
     const held = this.#items.filter((item) => item.held && (item.run || !item.foundBy)).length;
     this.#expect(held <= slots + lookahead + 1, 'Bound', 'holds more than slots + lookahead + 1');
-    if (held > slots) this.book.world.reach('lookahead in use');
+    if (held > slots) world.reach('lookahead in use');
   }
 
   mayStart(item: Item, context: { readonly index?: number; readonly attempt?: number }) {
@@ -69,13 +75,10 @@ export class TaskLaws {
    * ordered stage whose earliest value could get no slot until later tasks have ended.
    */
   mayRead(item: Item, { feed, serial }: Run) {
-    const { spec } = this.book;
-    const slotsMayGo = [...spec.limits, spec.perKey?.limit].some(
-      (limit) => limit?.kind === 'Waves' || limit?.kind === 'AdaptiveLimit',
-    );
+    const { book } = this;
     const overtook = (other: Item) =>
       other.place < item.place && (!(other.over || other.running) || (other.run?.serial ?? 0) > serial);
-    if (spec.ordered && slotsMayGo && this.#items.some(overtook)) return;
+    if (book.spec.ordered && book.mayLoseSlots && this.#items.some(overtook)) return;
     this.#expect(item.delivered >= feed.given.length, 'Pace', "read a task's results ahead of demand");
   }
 
@@ -188,17 +191,20 @@ export class TaskLaws {
 
   /** Whether anything happened that explains this reason. */
   fits(reason: DiscardReason, item: Item | undefined) {
-    const { input, output, spec, until } = this.book;
+    const { input, output, spec, until, frontierOverflowed } = this.book;
     if (reason === 'stopped') return until && (!item?.run || !this.book.inTurn);
-    if (reason === 'overflow') return input.pushed;
+    if (reason === 'overflow') return input.pushed || frontierOverflowed;
     if (reason === 'aborted') return output.state === 'left' || output.aborted;
-    const overflowing = spec.maxQueued !== undefined && (this.#overflowed || output.state === 'left');
+    const overflowing = this.#mayOverflow && (this.#overflowed || output.state === 'left');
     return this.#failures.length || overflowing || (spec.failFast && input.state === 'failed');
   }
 
+  get #mayOverflow() {
+    return this.book.spec.maxQueued !== undefined || this.book.frontierOverflowed;
+  }
+
   get #overflowed() {
-    const { output, spec } = this.book;
-    return spec.maxQueued !== undefined && overflowed(output);
+    return this.#mayOverflow && overflowed(this.book.output);
   }
 
   /** A task that was aborted may have failed too, but the stage was no longer listening. */

@@ -79,6 +79,10 @@ export class World {
   readonly onDiscardError: (() => void)[] = [];
   /** Part of the pipeline is beyond the reach of the sink's wait for cleanup. */
   detached = false;
+  /** Sinks that have not settled. Only the last of them is sure to have waited for all the work. */
+  sinksAtWork = 0;
+  /** Whether a branch has yet to be subscribed, and so holds its source whatever the sinks have done. */
+  hasUnreadBranch = () => false;
   /** Longer than any run, so that a sink never gives up waiting. */
   readonly grace = 10 * MOST_TURNS * TICK;
   /** Work that a sink must wait for. */

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import type { Observable } from 'rxjs';
 import { collect, drain, type SinkOptions, toAsyncIterable, toReadableStream } from 'rx-sluice';
+import { toIx } from 'rx-sluice/ix';
 import { type ManualConsumer, manualConsumer } from 'rx-sluice/testing';
 import { Account } from '../harness/account.js';
 import type { Edge } from '../harness/edge.js';
@@ -14,6 +15,8 @@ export interface Consumer {
   start(): void;
   /** Whether the user has been told of the ending, or has left. */
   readonly finished: () => boolean;
+  /** The edges to compare with their models, if not the one that it reads. */
+  readonly compared?: () => Edge[];
 }
 
 /** What a consumer does after each value, in turn. */
@@ -103,6 +106,7 @@ class SinkBook {
   ) {
     const { world } = input;
     this.account = new Account(who, [input], 1);
+    world.sinksAtWork++;
     const abort = () => {
       this.#aborted = true;
       this.leave();
@@ -130,7 +134,8 @@ class SinkBook {
     const { world } = input;
     this.finished = true;
     world.log(`${who} ${failure ? 'rejects' : 'resolves'}`);
-    const [work] = world.detached ? [] : world.unsettled;
+    const isLast = --world.sinksAtWork === 0 && !world.hasUnreadBranch();
+    const [work] = !isLast || world.detached ? [] : world.unsettled;
     world.expect(!work, 'Clean exit', who, `did not wait for ${work?.label}`);
     if (world.discardErrors && failure?.error === THROWN) return void (account.cancelled = true);
 
@@ -200,12 +205,16 @@ interface Reader {
   leave(): Promise<unknown> | undefined;
 }
 
-const reading = (open: (source: Observable<unknown>, options: SinkOptions) => Reader, weight = 1) =>
+const reading = (
+  open: (source: Observable<unknown>, options: SinkOptions) => Reader,
+  { weight = 1, silent = false } = {},
+) =>
   subject(
     record({ habits }),
     (input: Edge, spec, who): Consumer => {
       const { world } = input;
       const book = new SinkBook(input, who);
+      book.account.silent = silent;
       let reader: Reader | undefined;
       let leaving: Promise<unknown> | undefined;
       world.offer('unsubscribe', () => {
@@ -236,7 +245,13 @@ const fromIterator = (iterator: AsyncIterator<unknown>): Reader => ({
 
 export const iterated = reading(
   (source, options) => fromIterator(toAsyncIterable(source, options)[Symbol.asyncIterator]()),
-  2,
+  { weight: 2 },
+);
+
+/** Ix passes its signal to the iterator. */
+export const ixIterated = reading(
+  (source, { signal }) => fromIterator(toIx(source)[Symbol.asyncIterator](signal)),
+  { silent: true },
 );
 
 export const streamed = reading((source, options) => {

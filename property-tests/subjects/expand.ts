@@ -1,6 +1,7 @@
 import fc from 'fast-check';
-import { type DiscardReason, expandBounded } from 'rx-sluice';
+import { expandBounded } from 'rx-sluice';
 import type { Edge } from '../harness/edge.js';
+import { FrontierBook, type FrontierSpec } from '../harness/frontier-book.js';
 import { record } from '../harness/script.js';
 import { TaskBook } from '../harness/task-book.js';
 import { lastAttempt, resultsOf, type TaskSpec } from '../harness/task-plan.js';
@@ -10,11 +11,9 @@ import { taskFields } from './tasks.js';
 
 const NODES = 7;
 
-export interface ExpandSpec extends TaskSpec {
+export interface ExpandSpec extends TaskSpec, FrontierSpec {
   /** The nodes that each node leads to. */
   readonly links: readonly (readonly number[])[];
-  readonly distinct: boolean;
-  readonly maxDepth: number | undefined;
 }
 
 /** A graph whose nodes are reached through values that are all different. */
@@ -65,82 +64,27 @@ class Graph {
 
 function wireExpand(input: Edge, spec: ExpandSpec, who: string): Edge {
   const { world } = input;
-  const { maxDepth = Infinity } = spec;
   const graph = new Graph(spec);
   const book = new TaskBook(who, input, spec);
-  book.inTurn = false;
-  // A search by levels waits for the levels above.
-  book.mayHoldBack = spec.distinct && maxDepth < Infinity;
-  /** Every seed and child that the stage has been shown, and has not discarded. */
-  const shown = new Set<unknown>();
-  const seeds = new Set<unknown>();
-  const depths = new Map<unknown, number>();
-  /** Discards of a value that never started. It may be a second value for a node that does start. */
-  const unstarted: [unknown, DiscardReason][] = [];
-  const itemOf = (value: unknown) => book.items.get(graph.idOf(value)) ?? book.take(graph.idOf(value));
-
-  input.onValue.push((seed, asked) => {
-    shown.add(seed);
-    seeds.add(seed);
-    if (itemOf(seed).run) {
-      world.reach('late seed');
-      book.mayOweVisit = () => [...shown].some((child) => !book.items.has(graph.idOf(child)));
-    }
-    if (asked) book.laws.asked();
-  });
-  const onDiscard = (value: unknown, reason: DiscardReason) => {
-    world.expect(
-      shown.delete(value),
-      'Conservation',
-      who,
-      `discarded ${nameOf(value)}, which it did not hold`,
-    );
-    if (depths.has(value)) book.discard(itemOf(value), reason);
-    else {
-      unstarted.push([value, reason]);
-      const item = book.items.get(graph.idOf(value));
-      if (item) book.refused.add(item);
-    }
-  };
-  world.whenOver.push(() => {
-    for (const [value, reason] of unstarted) {
-      const item = itemOf(value);
-      if (!item.run && !item.failureDelivered && !item.discarded) item.discarded = reason;
-      else {
-        // Only a seed that was still queued can be a second value for its node.
-        const spareSeed = unstarted.some(([other]) => seeds.has(other) && itemOf(other) === item);
-        world.expect(spareSeed, 'Conservation', who, `reported ${nameOf(item.value)} twice`);
-      }
-    }
-  });
-  const children = (result: unknown, value: unknown) => {
+  const frontier = new FrontierBook(book, spec, (value) => graph.idOf(value));
+  const { itemOf } = frontier;
+  function* children(result: unknown, value: unknown) {
     const parent = itemOf(value);
     const results = parent.run!.feed.plan.values;
     const k = results.findIndex((each) => Object.is(each, result));
     world.expect(k >= 0, 'Model', who, 'gave children something other than a plain result');
     if (world.throwsIn('children')) book.throwFor(parent, k);
-    const found = graph.children(value, results, k);
-    for (const child of found) {
-      shown.add(child);
-      if (depths.get(value)! < maxDepth && !book.items.has(graph.idOf(child))) itemOf(child).foundBy = parent;
-    }
-    return found;
-  };
+    yield* frontier.show(graph.children(value, results, k), value, k);
+  }
   const stage = expandBounded(
     book.limits,
-    (value, context) => {
-      world.expect(shown.has(value), 'Conservation', who, `started ${nameOf(value)}, which it did not hold`);
-      world.expect(context.depth <= maxDepth, 'Model', who, 'went deeper than maxDepth');
-      world.expect(!context.depth || !seeds.has(value), 'Model', who, 'gave a seed a depth');
-      if (context.depth > 1) world.reach('grandchild');
-      depths.set(value, context.depth);
-      return book.task(itemOf(value), context);
-    },
+    (value, context) => book.task(frontier.start(value, context.depth), context),
     {
-      ...book.options(itemOf, onDiscard),
+      ...book.options(itemOf, (value, reason) => frontier.discard(value, reason)),
       children,
       maxDepth: spec.maxDepth,
-      distinctBy: spec.distinct ? (value) => (world.point('distinctBy'), graph.idOf(value)) : undefined,
+      maxFrontier: spec.maxFrontier,
+      distinctBy: spec.distinct ? (value) => frontier.distinctBy(value) : undefined,
     },
   );
   const model = { [Symbol.iterator]: () => graph.search(input.promises.model, book.mint) };
@@ -158,6 +102,8 @@ export const expand = (features: Parameters<typeof taskFields>[0], byLevels = fa
       links,
       distinct: byLevels ? fc.constant(true) : fc.boolean(),
       maxDepth: byLevels ? upTo(3, 1) : maybe(upTo(3), 1),
+      maxFrontier: maybe(upTo(3), 4),
+      throwsAt: maybe(upTo(5), 7),
     }),
     wireExpand,
   );

@@ -3,14 +3,25 @@ import type { Edge } from '../harness/edge.js';
 import type { World } from '../harness/world.js';
 import { branching } from './branches.js';
 import { batches, bounded, channelled } from './buffers.js';
-import { bare, collected, type Consumer, drained, iterated, manual, streamed } from './consumers.js';
+import {
+  bare,
+  collected,
+  type Consumer,
+  drained,
+  iterated,
+  ixIterated,
+  manual,
+  streamed,
+} from './consumers.js';
 import { expand } from './expand.js';
 import { abortable, cut, pacedAgain, permitted, stock } from './passing.js';
+import { retried } from './retried.js';
+import { separateSinks } from './separate-sinks.js';
 import { channel, counting, pausable, poll, pull } from './sources.js';
 import type { Table } from './subject.js';
 import { ANY_LIMITS, flatten, merge, NUMERIC, SHARED, withLimit } from './tasks.js';
 
-export const SOURCES: Table<World, Edge> = {
+const PLAIN_SOURCES: Table<World, Edge> = {
   countingSource: counting,
   'fromPull(array)': pull('array', 2),
   'fromPull(iterable)': pull('iterable', 4),
@@ -60,11 +71,20 @@ export const STAGES: Table<Edge, Edge> = {
   'stock operators': stock,
 };
 
-export const CONSUMERS: Table<Edge, Consumer> = {
+export const SOURCES: Table<World, Edge> = {
+  ...PLAIN_SOURCES,
+  'stock retry': retried(PLAIN_SOURCES, STAGES),
+};
+
+/** Consumers that read one stream. */
+export const READERS: Table<Edge, Consumer> = {
   manualConsumer: manual,
   subscribe: bare,
   drain: drained,
   collect: collected,
   toAsyncIterable: iterated,
   toReadableStream: streamed,
+  toIx: ixIterated,
 };
+
+export const CONSUMERS: Table<Edge, Consumer> = { ...READERS, ...separateSinks(STATELESS, READERS) };

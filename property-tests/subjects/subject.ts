@@ -1,4 +1,6 @@
 import fc from 'fast-check';
+import type { Edge } from '../harness/edge.js';
+import { World } from '../harness/world.js';
 
 /** One thing under test: how to generate its arguments, and how to wire it in with its checks. */
 export interface Subject<From, To, Spec = never> {
@@ -28,6 +30,17 @@ export function pickFrom<From, To>(table: Table<From, To>, names = Object.keys(t
       arbitrary: fc.tuple(fc.constant(name), table[name].spec),
     })),
   );
+}
+
+/** Wires a subject in, and counts it as reached. */
+export function wirePick<From extends World | Edge, To>(
+  table: Table<From, To>,
+  from: From,
+  [name, spec]: Pick,
+  place = '',
+): To {
+  (from instanceof World ? from : from.world).reach(name);
+  return table[name].wire(from, spec as never, `${place}${name}`);
 }
 
 export const upTo = (max: number, min = 0) => fc.integer({ min, max });
