@@ -1,6 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { config } from 'rxjs';
 import { afterEach, beforeEach, vi } from 'vitest';
+import { replaying } from '../seeded.js';
 import type { Agenda } from './agenda.js';
 import { nameOf } from './values.js';
 
@@ -39,8 +40,8 @@ export function useWorld() {
   const onRejection = (error: unknown) => current?.stray(error);
   const { stackTraceLimit } = Error;
   beforeEach(() => {
-    // Each abort makes an error, and the runner's long stack traces are a cost in every case.
-    Error.stackTraceLimit = 8;
+    // Each abort and each fake timer makes an error. A stack is worth its cost only in a replay.
+    if (!replaying) Error.stackTraceLimit = 0;
     vi.useFakeTimers();
     const now = performance.now.bind(performance);
     performance.now = () => now() + busyTime;

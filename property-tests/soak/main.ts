@@ -7,12 +7,12 @@
  */
 import { spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
+import { buildSync } from 'esbuild';
 
 const HEAP_CAP_MB = 128;
 /** Keeps one round, and so the wait for a first failure, to a few minutes. */
@@ -35,9 +35,9 @@ function readFlags() {
   return { cases: read('cases', true), minutes: read('minutes', false), seed: read('seed', true) };
 }
 
-function node(what: string, args: string[], env: Record<string, string> = {}) {
+function node(what: string, args: string[], cwd = root, env: Record<string, string> = {}) {
   const child = spawnSync(process.execPath, args, {
-    cwd: root,
+    cwd,
     stdio: 'inherit',
     env: { ...process.env, ...env },
   });
@@ -45,43 +45,57 @@ function node(what: string, args: string[], env: Record<string, string> = {}) {
     throw new Error(`${what} failed (${child.error ?? child.signal ?? `exit ${child.status}`}).`);
 }
 
-/** Runs the test files once, and returns how many generated cases each ran. */
-function round(files: string[], seed: number, scale: number): Map<string, number> {
-  const folder = mkdtempSync(join(tmpdir(), 'rx-sluice-soak-'));
-  const tally = join(folder, 'tally.jsonl');
+/**
+ * The test runner reaches every import through a getter, which is about a quarter of a case's cost.
+ * So each test file is bundled, under its own name, in a folder from which packages still resolve.
+ */
+function withBundledTests(use: (folder: string) => void) {
+  mkdirSync(join(root, 'reports'), { recursive: true });
+  const folder = mkdtempSync(join(root, 'reports', 'soak-'));
   try {
-    writeFileSync(tally, '');
-    const flags = ['--project=unit', '--reporter=dot', '--testTimeout=1200000', '--maxWorkers=100%'];
-    // The cases make much short-lived garbage, which a larger young space collects less often.
-    const args = [
-      vitest,
-      'run',
-      ...flags,
-      '--execArgv=--expose-gc',
-      '--execArgv=--max-semi-space-size=64',
-      ...files,
-    ];
-    const env = { PROPERTY_SEED: String(seed), PROPERTY_SCALE: String(scale), PROPERTY_TALLY: tally };
-    node(`The round with seed ${seed}`, args, env);
-    const byFile = new Map<string, number>();
-    for (const line of readFileSync(tally, 'utf8').split('\n').filter(Boolean)) {
-      const { file, cases } = JSON.parse(line);
-      byFile.set(file, (byFile.get(file) ?? 0) + cases);
-    }
-    return byFile;
+    buildSync({
+      absWorkingDir: root,
+      entryPoints: ['property-tests/*.test.ts'],
+      outdir: join(folder, 'property-tests'),
+      outExtension: { '.js': '.ts' },
+      tsconfig: 'tsconfig.json',
+      bundle: true,
+      packages: 'external',
+      platform: 'node',
+      format: 'esm',
+    });
+    writeFileSync(join(folder, 'vitest.config.js'), 'export default {};');
+    use(folder);
   } finally {
     rmSync(folder, { recursive: true });
   }
 }
 
+/** Runs the test files once, and returns how many generated cases each ran. */
+function round(folder: string, files: string[], seed: number, scale: number): Map<string, number> {
+  const tally = join(folder, 'tally.jsonl');
+  writeFileSync(tally, '');
+  const flags = ['--reporter=dot', '--testTimeout=1200000', '--maxWorkers=100%', '--execArgv=--expose-gc'];
+  // The cases make much short-lived garbage, which a larger young space collects less often.
+  const args = [vitest, 'run', ...flags, '--execArgv=--max-semi-space-size=64', ...files];
+  const env = { PROPERTY_SEED: String(seed), PROPERTY_SCALE: String(scale), PROPERTY_TALLY: tally };
+  node(`The round with seed ${seed}`, args, folder, env);
+  const byFile = new Map<string, number>();
+  for (const line of readFileSync(tally, 'utf8').split('\n').filter(Boolean)) {
+    const { file, cases } = JSON.parse(line);
+    byFile.set(file, (byFile.get(file) ?? 0) + cases);
+  }
+  return byFile;
+}
+
 /** The first round runs every file, and shows which of them generate cases and how many. */
-function soakProperties(goal: number, firstSeed: number) {
+function soakProperties(folder: string, goal: number, firstSeed: number) {
   const totals = new Map<string, number>();
   let total = 0;
   for (let seed = firstSeed, scale = 1, files = ['property-tests/']; total < goal; seed++) {
     console.log(`\nSeed ${seed}, ${scale.toFixed(2)} times the cases of npm test:`);
     const before = total;
-    for (const [file, cases] of round(files, seed, scale)) {
+    for (const [file, cases] of round(folder, files, seed, scale)) {
       totals.set(file, (totals.get(file) ?? 0) + cases);
       total += cases;
     }
@@ -95,7 +109,7 @@ function soakProperties(goal: number, firstSeed: number) {
 
 try {
   const { cases, minutes, seed } = readFlags();
-  soakProperties(cases, seed);
+  if (cases) withBundledTests((folder) => soakProperties(folder, cases, seed));
   if (minutes) {
     console.log(`\nA pipeline with faults, for ${minutes} min under a heap cap of ${HEAP_CAP_MB} MB:`);
     const flags = [`--max-old-space-size=${HEAP_CAP_MB}`, '--expose-gc', '--import=tsx'];
