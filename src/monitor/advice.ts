@@ -1,12 +1,14 @@
+import type { Gate } from '../limits/gate.js';
 import type { Verdict } from './bottleneck.js';
+import { aboutHindrance, isHeldBack } from './hindrance.js';
+import { aboutQueue } from './queue-advice.js';
 import type { Row } from './row.js';
-import { count, counted, percent, plain, rounded, title } from './text.js';
+import { count, percent, plain, title } from './text.js';
+import type { WatchList } from './watch-list.js';
 
 /** Figures from one limit say little about a far higher one, so advice goes in steps. */
 const LARGEST_STEP = 4;
 const SMALLEST_STEP = 1.25;
-/** With fewer values than this, a queue has not shown what it needs. */
-const ENOUGH_VALUES = 20;
 
 /** Turns a verdict and the rows' figures into sentences. */
 export class Adviser {
@@ -15,16 +17,20 @@ export class Adviser {
     readonly verdict: Verdict | undefined,
     /** The share of the run for which the event loop was busy, or 0 if that is not known. */
     readonly loopLoad: number,
+    readonly watched: WatchList,
   ) {}
 
   /** The limit at which the bottleneck would keep up with the runner-up. */
   get suggestedLimit(): number | undefined {
     const { verdict } = this;
     const row = verdict?.row;
-    if (!verdict || row?.role !== 'task' || verdict.onThread || isThrottled(row)) return undefined;
-    if (row.gate?.fixed === false) return undefined;
-    const step = Math.max(SMALLEST_STEP, Math.min(verdict.load / verdict.nextLoad, LARGEST_STEP));
-    return Math.ceil(row.slots * step);
+    if (!verdict || row?.role !== 'task' || verdict.onThread) return undefined;
+    const { load, nextLoad, limit } = verdict;
+    if (isHeldBack(row, limit) || row.gate?.fixed === false) return undefined;
+    const room = load / Math.max(nextLoad, limit?.load ?? 0);
+    const slots = Math.ceil(row.slots * Math.max(SMALLEST_STEP, Math.min(room, LARGEST_STEP)));
+    const ceilings = (row.limits?.gates ?? []).filter(({ fixed, size }) => fixed && size > row.slots);
+    return Math.min(slots, ...ceilings.map(({ size }) => size));
   }
 
   get sentences(): string[] {
@@ -32,9 +38,10 @@ export class Adviser {
     if (!verdict) return [];
     return [
       this.#aboutPace(verdict),
+      ...this.#aboutUnseenWaits(verdict),
       ...[...this.names.keys()].flatMap((row) => this.#aboutTurns(row) ?? []),
       ...(this.loopLoad > 0.9 && !verdict.onThread ? [aboutLoop(this.loopLoad)] : []),
-      ...[...this.names.keys()].flatMap((row) => this.#aboutQueue(row) ?? []),
+      ...[...this.names.keys()].flatMap((row) => aboutQueue(row, this.#quote(row)) ?? []),
     ];
   }
 
@@ -42,10 +49,14 @@ export class Adviser {
     return `"${plain(this.names.get(row) as string)}"`;
   }
 
-  #aboutPace({ row, load, onThread, next, nextLoad }: Verdict): string {
+  #aboutPace(verdict: Verdict): string {
+    const { row, load, onThread, limit } = verdict;
     const share = `${percent(load)} of the time`;
     if (!row) {
-      return `The source is the slow part: the pipeline waits for it ${share}. No higher limit will help.`;
+      return `The source is the slow part: the pipeline waits for it ${share}. ${this.#sourceCure()}`;
+    }
+    if (row.kind === 'toChannel' && !onThread) {
+      return `The channel's readers are the slow part: it has no room ${share}. To see why, give their pipeline this monitor too.`;
     }
     if (row.role === 'consumer') {
       const cure = onThread
@@ -57,18 +68,45 @@ export class Adviser {
     if (onThread) {
       return `${opening} its task computes on this thread ${share}, so no higher limit will help. Make it cheaper, or run it with inThreads.`;
     }
-    if (isThrottled(row)) return `${opening} ${aboutThrottle(row)}`;
-    const busy = `${opening} its slots are busy ${percent(row.share(row.working))} of the time.`;
-    const limit = this.suggestedLimit;
+    if (isHeldBack(row, limit)) return `${opening} ${aboutHindrance(row, limit)}`;
+    return `${opening} its slots are busy ${percent(row.share(row.working))} of the time. ${this.#slotsCure(row, verdict)}`;
+  }
+
+  #sourceCure(): string {
+    const rows = [...this.names.keys()];
+    return rows.some((reader) => reader.kind === 'Channel' && !rows.some((row) => row.sendsTo(reader)))
+      ? 'If a pipeline feeds its channel, give that one this monitor too.'
+      : 'No higher limit will help.';
+  }
+
+  #slotsCure(row: Row, { load, next, nextLoad, limit }: Verdict): string {
+    const slots = this.suggestedLimit;
     const what = row.gate ? title(row.gate) : 'its limit';
-    if (!limit)
-      return `${busy} ${what} has settled on ${count(row.slots)}: if that is its max, raise the max.`;
-    const runnerUp = !next ? 'the source' : next.role === 'consumer' ? 'the consumer' : this.#quote(next);
+    if (!slots) return `${what} has settled on ${count(row.slots)}: if that is its max, raise the max.`;
+    const part = !next ? 'the source' : next.role === 'consumer' ? 'the consumer' : this.#quote(next);
+    const [runnerUp, itsLoad] =
+      limit && limit.load > nextLoad ? [title(limit.gate), limit.load] : [part, nextLoad];
     const then =
-      load > nextLoad * LARGEST_STEP
+      load > itsLoad * LARGEST_STEP
         ? 'and measure again'
-        : `after which ${runnerUp}, now at ${percent(nextLoad)}, sets the pace`;
-    return `${busy} Raise ${what} from ${count(row.slots)} to about ${count(limit)}, ${then}.`;
+        : `after which ${runnerUp}, now at ${percent(itsLoad)}, sets the pace`;
+    const number = row.limits?.count ?? Infinity;
+    const also = row.gate && number < slots ? ` Its own limit of ${count(number)} must rise too.` : '';
+    return `Raise ${what} from ${count(row.slots)} to about ${count(slots)}, ${then}.${also}`;
+  }
+
+  /** Who calls `acquire` or `run` cannot be seen. But a watched limit shows how many had to wait. */
+  #aboutUnseenWaits({ row, limit }: Verdict): string[] {
+    if (!row?.completed || !this.suggestedLimit) return [];
+    const isSeen = (gate: Gate): boolean =>
+      gate === limit?.gate || [...this.names.keys()].some(({ limits }) => limits?.gates.includes(gate));
+    return this.watched
+      .waitedFor(row.completed / 2)
+      .filter((gate) => !isSeen(gate))
+      .map(
+        (gate) =>
+          `Requests often wait for ${title(gate)}. If the tasks of ${this.#quote(row)} make them, raise that limit instead.`,
+      );
   }
 
   /** A source reads only while a slot is free, so a slow read and a task of a narrow stage add up. */
@@ -80,53 +118,8 @@ export class Adviser {
       return undefined;
     return `${this.#quote(source)} and ${this.#quote(stage)} take turns: each waits while the other works. Put bufferBounded(${count(stage.slots * 8)}) between them.`;
   }
-
-  #aboutQueue(row: Row): string | undefined {
-    const { kind, capacity, queueMax, taken, delivered } = row;
-    const name = this.#quote(row);
-    if (row.overflowed) {
-      return `${name} had no room for ${counted(row.overflowed, 'value')}. Pace its source, or widen what is below it.`;
-    }
-    if (taken < ENOUGH_VALUES) return undefined;
-    if (kind === 'bufferBounded' && capacity) {
-      if (!queueMax) return `The buffer ${name} is never used. Remove it.`;
-      if (queueMax * 4 <= capacity) {
-        return `The buffer ${name} has held at most ${count(queueMax)} of ${count(capacity)}. About ${count(queueMax * 2)} would do.`;
-      }
-      if (row.share(row.blocked) > 0.9) {
-        return `The buffer ${name} is nearly always full. A larger one would only add delay.`;
-      }
-    }
-    if (kind === 'bufferDrain' && delivered > 1 && capacity < Infinity && taken * 2 < delivered * capacity) {
-      return `The batches of ${name} average ${rounded(taken / delivered)} of ${count(capacity)}. For fuller ones, raise maxWait or maxWeight.`;
-    }
-    if (kind === 'mergeBounded' && queueMax > Math.max(2000, row.slots)) {
-      return `${name} has queued up to ${counted(queueMax, 'value')}. If its source cannot be paused, create it with fromPull.`;
-    }
-    return undefined;
-  }
-}
-
-/** Whether something other than its slots holds the stage back for much of the time. */
-function isThrottled(row: Row): boolean {
-  return row.slots === Infinity || row.throttled > row.working / 2;
 }
 
 function aboutLoop(load: number): string {
   return `The event loop was busy ${percent(load)} of the time, so tasks may be waiting only for this thread. Move computing to inThreads before you raise a limit.`;
-}
-
-function aboutThrottle(row: Row): string {
-  const { gate, key, retry, order } = row.throttledBy;
-  const most = Math.max(gate, key, retry, order);
-  const idle = `its slots stand idle ${percent(row.share(row.throttled))} of the time`;
-  if (most === gate && row.throttlingGate) {
-    return `${idle}, waiting for ${title(row.throttlingGate)}. Raise that limit, or share it less.`;
-  }
-  if (most === key)
-    return `${idle}, while values wait for their key. Raise perKey.limit, or lookahead to reach more keys.`;
-  if (most === retry) {
-    return `${idle}, while values wait to be retried. Mend the cause of its ${counted(row.failed, 'failure')}, or shorten the delay.`;
-  }
-  return `${idle}, while results wait for an earlier one. Raise lookahead, or drop ordered.`;
 }

@@ -1,4 +1,5 @@
 import type { Row } from './row.js';
+import { type LimitLoad, tightestLimit } from './tightest-limit.js';
 
 /** What sets a pipeline's pace. */
 export interface Verdict {
@@ -12,6 +13,8 @@ export interface Verdict {
   readonly nextLoad: number;
   /** The runner-up, unless that is the source. */
   readonly next: Row | undefined;
+  /** The limit object that caps the stage, or that would if it had more slots. */
+  readonly limit?: LimitLoad | undefined;
 }
 
 /** A stage that is this near to the source's load is blamed instead, since a user can widen it. */
@@ -48,8 +51,12 @@ export function findBottleneck(rows: readonly Row[], time: number, elapsed: numb
   }
 
   const [first, second] = stages
-    .filter((row) => row.role !== 'buffer')
-    .map((row) => ({ row, load: loadOf(row, inFullUse(row)) }))
+    // `toChannel` is busy only while it waits for the readers, whose stages are the ones to judge.
+    .filter((row) => row.role !== 'buffer' && !rows.some((reader) => row.sendsTo(reader)))
+    .map((row) => {
+      const limit = tightestLimit(row, rows, time);
+      return { row, limit, load: loadOf(row, inFullUse(row, limit)) };
+    })
     .sort((a, b) => b.load - a.load);
   if (!first?.load || first.load < sourceLoad * NEARLY) {
     return {
@@ -60,21 +67,22 @@ export function findBottleneck(rows: readonly Row[], time: number, elapsed: numb
       next: first?.row,
     };
   }
-  // More tasks would only queue at a limit that the stages inside them already wait for.
-  const inner = rows.find((row) => row.parent === first.row && row.share(row.throttledBy.gate) > MOSTLY);
+  const { row, load, limit } = first;
   const sourceIsNext = !second || sourceLoad > second.load;
   return {
-    row: inner ?? first.row,
-    load: first.load,
-    onThread: !inner && first.row.onThread > first.row.working + first.row.throttled,
+    row: limit?.binds ? limit.row : row,
+    load,
+    limit,
+    onThread: !limit?.binds && row.onThread > row.working + row.throttled,
     nextLoad: sourceIsNext ? sourceLoad : second.load,
     next: sourceIsNext ? undefined : second.row,
   };
 }
 
-/** Running tasks use nothing up in a stage that has no limit on them. */
-function inFullUse(row: Row): number {
-  return row.throttled + (row.slots < Infinity ? row.busy : row.onThread);
+/** Running tasks use nothing up in a stage that has no limit on them, unless they wait for one inside. */
+function inFullUse(row: Row, limit: LimitLoad | undefined): number {
+  if (row.slots < Infinity) return row.throttled + row.busy;
+  return Math.max(row.throttled + row.onThread, limit?.binds ? limit.load * row.lifetime : 0);
 }
 
 /** The calls of such a stage include the calls of the stages inside. */

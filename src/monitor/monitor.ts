@@ -114,7 +114,7 @@ export class Monitor {
     const names = uniqueNames(rows);
     const verdict = findBottleneck(rows, time, elapsed);
     const slow = verdict?.row;
-    const adviser = new Adviser(names, verdict, this.#loop.share);
+    const adviser = new Adviser(names, verdict, this.#loop.share, this.#watched);
     return {
       elapsed,
       stages: [...names].map(([row, name]) => row.snapshot(name, row.parent && names.get(row.parent))),

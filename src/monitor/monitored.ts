@@ -1,16 +1,42 @@
-import { type MonoTypeOperatorFunction, Observable, type Observer } from 'rxjs';
+import { type MonoTypeOperatorFunction, Observable, type Observer, type Subscription } from 'rxjs';
 import { now } from '../core/clock.js';
 import { ALWAYS_OPEN, type Demand, type Waiter } from '../core/demand.js';
 import { Inlet } from '../core/inlet.js';
 import { findLink } from '../core/link.js';
 import { Entry } from '../core/list.js';
 import type { Downstream } from '../core/part.js';
-import type { Probe, Watched } from '../core/probe.js';
+import type { Probe, Watched, Watcher } from '../core/probe.js';
 import { Scope } from '../core/scope.js';
+import type { Gate } from '../limits/gate.js';
 import type { Gauge } from './gauge.js';
-import { feedsSink } from './inspect.js';
+import { feedsSink, outletOf } from './inspect.js';
 import { type Monitor, trackerOf } from './monitor.js';
 import type { Tracker } from './tracker.js';
+
+/** Reports what is above a tap to its monitor, and to the one further down if there is one. */
+class TapWatcher implements Watcher {
+  constructor(
+    readonly tracker: Tracker,
+    readonly outer: Watcher | undefined,
+  ) {}
+
+  watch(part: Watched): void {
+    this.tracker.watch(part);
+    this.outer?.watch(part);
+  }
+
+  /** The wait counts for the stage in whose task it is. */
+  watchWait(subscriber: Subscription, gate: Gate): () => void {
+    const outlet = outletOf({ subscriber }, (part) => this.tracker.gauges.get(part));
+    const stage = outlet?.task ? outlet.to.row : outlet?.to.row.parent;
+    const end = stage?.waits.begin(gate, now());
+    const endOuter = this.outer?.watchWait?.(subscriber, gate);
+    return () => {
+      end?.(now());
+      endOuter?.();
+    };
+  }
+}
 
 /** Passes everything through, and stands for all that is below it: the consumer. */
 class Tap<T> implements Observer<T>, Watched {
@@ -33,15 +59,9 @@ class Tap<T> implements Observer<T>, Watched {
     tracker: Tracker,
   ) {
     const link = findLink(subscriber);
-    const outer = link?.scope.watcher;
     this.demand = this.below = link?.demand ?? ALWAYS_OPEN;
     this.scope = new Scope(link?.scope);
-    this.scope.watcher = {
-      watch(part) {
-        tracker.watch(part);
-        outer?.watch(part);
-      },
-    };
+    this.scope.watcher = new TapWatcher(tracker, link?.scope.watcher);
     this.#gauge = tracker.watch(this);
   }
 
@@ -107,7 +127,8 @@ class Tap<T> implements Observer<T>, Watched {
  * Reports every stage above it to a {@link Monitor}, those inside tasks too. Put it last in the pipe.
  *
  * @remarks
- * It changes no value, timing or demand. All that is below it counts as the consumer.
+ * It changes no value, timing or demand. All that is below it counts as the consumer. A pipeline
+ * that feeds a channel is not above the channel's readers: give it its own, with the same monitor.
  *
  * - Order: kept.
  * - Holds: nothing.

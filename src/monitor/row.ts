@@ -1,13 +1,13 @@
+import { now } from '../core/clock.js';
 import type { Named } from '../core/errors.js';
 import type { Gate } from '../limits/gate.js';
 import type { LimitSet } from '../limits/limit-set.js';
 import type { Gauge } from './gauge.js';
 import { Histogram } from './histogram.js';
 import { backlogOf, runningIn, type Throttle } from './inspect.js';
+import { LimitWaits } from './limit-waits.js';
 import type { StageRole, StageSnapshot } from './snapshot.js';
 import { Span } from './span.js';
-
-export { Span };
 
 /** The running totals of one stage over all its subscriptions. It keeps none that has ended. */
 export class Row implements Named {
@@ -36,9 +36,9 @@ export class Row implements Named {
   asking = 0;
   /** Spent inside users' calls, during which nothing else on the thread can run. */
   onThread = 0;
-  /** `throttled` by its cause. Limit objects count as one, of which `throttlingGate` is the last. */
+  /** `throttled` by its cause. Limit objects count as one, and `waits` tells them apart. */
   readonly throttledBy = { gate: 0, key: 0, retry: 0, order: 0, yield: 0 };
-  throttlingGate: Gate | undefined;
+  readonly waits = new LimitWaits();
   /** The queue's length, integrated over time. */
   queueArea = 0;
   queueMin = Infinity;
@@ -66,6 +66,14 @@ export class Row implements Named {
     return this.role === 'consumer' ? this.working + this.onThread : Math.max(this.working, this.onThread);
   }
 
+  /** Whether it is the `toChannel` whose channel another pipeline's source reads, going by the name. */
+  sendsTo(reader: Row): boolean {
+    if (this.kind !== 'toChannel' || reader.kind !== 'Channel' || reader.name !== this.name) return false;
+    let end = reader;
+    while (end.below) end = end.below;
+    return end !== this;
+  }
+
   share(ms: number): number {
     return this.lifetime && Math.min(1, ms / this.lifetime);
   }
@@ -74,12 +82,14 @@ export class Row implements Named {
     (this.#times ??= new Histogram()).add(ms);
   }
 
-  addThrottled(ms: number, cause: Throttle, _passed?: number): void {
+  /** `ms` is the part of the slots' time that was lost in the `passed` milliseconds up to now. */
+  addThrottled(ms: number, cause: Throttle, passed: number): void {
     this.throttled += ms;
     if (typeof cause === 'string') this.throttledBy[cause] += ms;
     else {
+      const time = now();
       this.throttledBy.gate += ms;
-      this.throttlingGate = cause;
+      this.waits.begin(cause, time - passed)(time);
     }
   }
 

@@ -10,6 +10,7 @@ import type { MonitorSnapshot } from './snapshot.js';
 export class WatchList {
   readonly channels = new Set<Conduit<unknown>>();
   readonly limits = new Set<Gate>();
+  readonly #turnsBefore = new WeakMap<Gate, number>();
 
   get empty(): boolean {
     return !this.channels.size && !this.limits.size;
@@ -28,6 +29,11 @@ export class WatchList {
     return channels.some((each) => each.senders || each.receivers) || limits.some((each) => each.waiting);
   }
 
+  /** The limits at which at least `least` requests have had to wait since they were added. */
+  waitedFor(least: number): Gate[] {
+    return [...this.limits].filter((gate) => gate.turns - (this.#turnsBefore.get(gate) as number) >= least);
+  }
+
   /** Returns the function that removes it. */
   add(subject: unknown): () => void {
     const conduit = conduitOf(subject);
@@ -37,6 +43,7 @@ export class WatchList {
     }
     const gate = gateOf(subject);
     if (!gate) throw badArgument('Monitor.watch', 'subject', 'a Channel or a Limit', subject);
+    if (!this.limits.has(gate)) this.#turnsBefore.set(gate, gate.turns);
     this.limits.add(gate);
     return () => this.limits.delete(gate);
   }

@@ -375,6 +375,14 @@ describe('bottleneck and advice', () => {
     expect(advice(monitor)).toMatch(/The consumer is the slow part.*inThreads/);
   });
 
+  it('blames no limit in a stage that has none', async () => {
+    const spend = computing();
+    const monitor = await measure(
+      from(numbers(20)).pipe(mergeBounded(Infinity, () => (spend(1), sleep(500)))),
+    );
+    expect(advice(monitor)).toContain('no limit holds its tasks back, so only faster tasks will help.');
+  });
+
   it('advises a buffer when a slow source and a narrow stage take turns', async () => {
     const pipeline = (...between) => fromPull(slowly(30, 10)).pipe(...between, stage('a', 1, 12));
     const before = await measure(pipeline());
