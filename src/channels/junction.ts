@@ -2,12 +2,12 @@ import type { Observable } from 'rxjs';
 import { noop } from '../core/abort.js';
 import { ALWAYS_OPEN } from '../core/demand.js';
 import { overflowError } from '../core/errors.js';
+import { ExaminingStage } from '../core/examining-stage.js';
 import { Inlet } from '../core/inlet.js';
 import { List } from '../core/list.js';
 import type { DiscardReason, QueueOptions } from '../core/options.js';
 import { Ring } from '../core/ring.js';
 import { SharedScope } from '../core/shared-scope.js';
-import { Stage } from '../core/stage.js';
 import type { Branch } from './branch.js';
 
 /** The values meant for one branch, or for several that share the work. */
@@ -35,7 +35,7 @@ const ADVICE =
  * the last. Its demand is open while some branch could emit and no track is over `capacity`, so the
  * fastest branch drives the source and the slowest holds it back.
  */
-export class Junction<T> extends Stage<T, never> {
+export class Junction<T> extends ExaminingStage<T, never> {
   declare readonly scope: SharedScope;
   readonly outlets: readonly Outlet<T>[];
   /** The tracks that some branch has yet to leave. */

@@ -62,27 +62,6 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
     return unasked && !this.closed;
   }
 
-  /** Runs a callback on a value that is not yet stored. No paced value may overtake it meanwhile. */
-  protected examine<V>(callback: (value: T) => V, value: T): V {
-    const { valve } = this;
-    const wasOpen = valve.open;
-    valve.open = false;
-    const result = this.withoutSteps(() => callback(value));
-    valve.open = wasOpen && !this.inlet.closed;
-    if (valve.waiters.first) this.pumpAgain = true;
-    return result;
-  }
-
-  /** A callback has failed on `value`. Its error queues behind the data, as a source's would. */
-  protected failOn(value: T, error: unknown): void {
-    this.withoutSteps(() => {
-      this.disconnect();
-      this.discard([value], 'failed');
-    });
-    this.ending = undefined;
-    this.error(error);
-  }
-
   /** Fails at once because there is no room for `value`, which is no longer held. */
   protected refuse(value: T, error: Error): void {
     this.withoutSteps(() => {

@@ -1,10 +1,10 @@
 import { checkAmount } from '../core/check.js';
 import { startTimer } from '../core/clock.js';
 import { label, overflowError } from '../core/errors.js';
+import { ExaminingStage } from '../core/examining-stage.js';
 import type { DiscardReason, QueueOptions } from '../core/options.js';
 import type { Downstream } from '../core/part.js';
 import { Ring } from '../core/ring.js';
-import { Stage } from '../core/stage.js';
 
 /**
  * The options of `bufferDrain`.
@@ -21,7 +21,7 @@ export interface BufferDrainOptions<T> extends QueueOptions<T> {
 }
 
 /** The stage behind `bufferDrain`. */
-export class BatchStage<T> extends Stage<T, T[]> {
+export class BatchStage<T> extends ExaminingStage<T, T[]> {
   /** Values in all batches. */
   queued = 0;
   /** Batches that can take no more. A paced source is paused while there is one. */

@@ -5,10 +5,10 @@ import { noop } from '../../core/abort.js';
 import { checkCount, checkOptional } from '../../core/check.js';
 import { startTimer } from '../../core/clock.js';
 import { label, overflowError } from '../../core/errors.js';
+import { ExaminingStage } from '../../core/examining-stage.js';
 import type { DiscardReason } from '../../core/options.js';
 import type { Downstream } from '../../core/part.js';
 import { Ring } from '../../core/ring.js';
-import { Stage } from '../../core/stage.js';
 import { runSink } from '../../sinks/drain.js';
 import { checkSink, Sink, type SinkOptions } from '../../sinks/sink.js';
 import { toJobId } from './job-id.js';
@@ -41,7 +41,7 @@ const SHORTEST_PAUSE = 4;
 const LONGEST_PAUSE = 250;
 
 /** Counts the waiting jobs, adds as many as there is room for, and counts again. */
-class QueueWriter<T> extends Stage<T, never> {
+class QueueWriter<T> extends ExaminingStage<T, never> {
   readonly #queue: Queue;
   readonly #options: ToQueueOptions<T>;
   readonly #unsent = new Ring<Outgoing<T>>();
