@@ -3,6 +3,11 @@ import { List } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
 import { Claim, type ClaimOptions, resumeHere } from './claim.js';
 
+/** An ordered stage, whose streaming tasks hold their permits until an earlier task has had one. */
+export interface Streamer {
+  streamsAt(gate: Gate): number;
+}
+
 /**
  * The inside of every `Limit`. A subclass is only a policy: it counts, and says whether one more
  * may start. The queue, the taking of several gates at once and the waking are here and in
@@ -21,6 +26,10 @@ export abstract class Gate implements Named {
   running = 0;
   /** Whether every claim in the queue wants the same gates, so that they can move as one. */
   uniform = true;
+  /** How many times a `perKey.limit` has returned it. From 2 on, it is not one key's own. */
+  givenToKeys = 0;
+  /** The stages whose earliest task needs it while their later ones are running. */
+  streamers: Set<Streamer> | undefined;
   /** False if `size` changes by itself. */
   readonly fixed: boolean = true;
   /** Whether the policy needs `claim.startedAt`. Reading the clock is not free. */
@@ -50,8 +59,22 @@ export abstract class Gate implements Named {
     return !this.used;
   }
 
+  /** How many holders that never end would keep all others out. */
+  protected get stopsAt(): number {
+    return this.size;
+  }
+
   admits(weight: number): boolean {
     return this.used + weight <= this.capacity;
+  }
+
+  /** Adds one of the `streamers`, and tells whether their tasks alone keep the gate shut. */
+  jams(streamer: Streamer): boolean {
+    (this.streamers ??= new Set()).add(streamer);
+    if (this.size === Infinity || this.admits(1)) return false;
+    let held = 0;
+    for (const each of this.streamers) held += each.streamsAt(this);
+    return held >= this.stopsAt;
   }
 
   /** The holder's work really begins, which may be a little after its reservation. */

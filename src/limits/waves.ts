@@ -24,6 +24,10 @@ class WavesGate extends ClockGate {
     return this.reserved + this.#startsInWave;
   }
 
+  protected override get stopsAt(): number {
+    return 1;
+  }
+
   protected get opensAt(): number | undefined {
     return this.#startsInWave && !this.running ? this.#restedAt : undefined;
   }

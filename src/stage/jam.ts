@@ -1,4 +1,6 @@
-import type { Gate } from '../limits/gate.js';
+import type { Valve } from '../core/demand.js';
+import type { Ring } from '../core/ring.js';
+import type { Gate, Streamer } from '../limits/gate.js';
 import { State } from './job.js';
 import type { Ledger } from './ledger.js';
 
@@ -8,35 +10,30 @@ interface Ordered<T> {
   readonly slots: number;
 }
 
-/** For each gate, the stages whose earliest job needs it while their later tasks are running. */
-const needing = /* @__PURE__ */ new WeakMap<Gate, Set<Pick<Jam<unknown>, 'streamsAt'>>>();
-
 /**
  * Tells when an ordered stage's earliest job waits for something that only later streaming tasks
  * can give back, while they wait for it to go first. A kept slot prevents that under a number, but
  * not if the limit has shrunk, is a wave that waits for them all, or is shared among stages or keys.
  */
-export class Jam<T> {
+export class Jam<T> implements Streamer {
+  #jammed = false;
+  /** The gates that the earliest job needs. */
   #gates: readonly Gate[] = [];
 
   constructor(readonly stage: Ordered<T>) {}
 
-  check(): boolean {
-    const { ledger, running, slots } = this.stage;
-    const { earliest } = ledger;
-    this.leave();
-    if (!running || earliest?.state !== State.Waiting) return false;
-    this.#gates = earliest.lane?.gates ?? [];
-    let jammed = running >= slots;
-    for (const gate of this.#gates) {
-      const stages = (needing.get(gate) ?? new Set()).add(this);
-      needing.set(gate, stages);
-      if (gate.size === Infinity || gate.admits(1)) continue;
-      let held = 0;
-      for (const each of stages) held += each.streamsAt(gate);
-      jammed ||= held >= (gate.kind === 'Waves' ? 1 : gate.size);
+  /** Whether streaming tasks are to run on unpaced, which is the only way on that keeps the limit. */
+  get stands(): boolean {
+    return this.#jammed && this.stage.ledger.earliest?.state === State.Waiting;
+  }
+
+  /** When a jam begins, adds the demand of each streaming task to `toReopen`. */
+  review(toReopen: Ring<Valve>): void {
+    const jammed = this.#check();
+    if (jammed && !this.#jammed) {
+      for (const { valve } of this.stage.ledger.list()) if (valve) toReopen.push(valve);
     }
-    return jammed;
+    this.#jammed = jammed;
   }
 
   streamsAt(gate: Gate): number {
@@ -46,6 +43,15 @@ export class Jam<T> {
   }
 
   leave(): void {
-    for (const gate of this.#gates) needing.get(gate)?.delete(this);
+    for (const gate of this.#gates) gate.streamers?.delete(this);
+  }
+
+  #check(): boolean {
+    const { ledger, running, slots } = this.stage;
+    const { earliest } = ledger;
+    this.leave();
+    if (!running || earliest?.state !== State.Waiting) return false;
+    this.#gates = earliest.lane?.gates ?? [];
+    return this.#gates.filter((gate) => gate.jams(this)).length > 0 || running >= slots;
   }
 }

@@ -59,15 +59,11 @@ export class Lanes<T> {
   readonly #ready = new List<Lane<T>>();
   /** Idle lanes that are kept until their limits have cooled. */
   readonly #cooling = new List<Lane<T>>();
-  /** Whether a gate has another owner than one lane, so that forgetting the lane cannot lose it. */
-  readonly #shared = new WeakMap<Gate, boolean>();
 
   constructor(
     readonly plan: Plan<T>,
     readonly stage: Named & { pump(): void },
-  ) {
-    for (const gate of plan.limits.gates) this.#shared.set(gate, true);
-  }
+  ) {}
 
   /** Whether only a new value could use a free slot. */
   get starved(): boolean {
@@ -83,7 +79,7 @@ export class Lanes<T> {
     if (!lane || (perKey && lane.idle && this.#isCool(lane))) {
       const limit = typeof perKey?.limit === 'function' ? perKey.limit(key) : (perKey?.limit ?? Infinity);
       const { count, gates } = toLimitSet(label(this.stage), 'the result of perKey.limit', limit);
-      for (const gate of gates) this.#shared.set(gate, this.#shared.has(gate));
+      for (const gate of gates) gate.givenToKeys++;
       lane?.entry.leave();
       lane = new Lane(key, count, gates.length ? [...new Set([...gates, ...limits.gates])] : limits.gates);
     }
@@ -180,8 +176,11 @@ export class Lanes<T> {
     lane.claim = undefined;
   }
 
+  /** Forgetting a lane cannot lose a gate that has another owner. */
   #isCool(lane: Lane<T>): boolean {
-    return lane.gates.every((gate) => gate.cool || this.#shared.get(gate));
+    return lane.gates.every(
+      (gate) => gate.cool || gate.givenToKeys > 1 || this.plan.limits.gates.includes(gate),
+    );
   }
 
   /** Arrivals pay for the forgetting, so it needs no timer. A warm lane cannot hold up the rest. */
