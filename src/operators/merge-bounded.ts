@@ -71,16 +71,6 @@ export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>
   options: MergeOptions<T, K> & { readonly settle: true },
 ): OperatorFunction<T, Settled<T, ObservedValueOf<O>>>;
 /**
- * For options whose `settle` is known only at run time.
- *
- * @public
- */
-export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: Limits,
-  task: (value: T, context: TaskContext) => O,
-  options: MergeOptions<T, K>,
-): OperatorFunction<T, ObservedValueOf<O> | Settled<T, ObservedValueOf<O>>>;
-/**
  * With no task, it flattens a stream of inputs, as `mergeAll(limit)` does.
  *
  * @public
@@ -107,6 +97,17 @@ export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
   options: MergeOptions<I, K>,
 ): OperatorFunction<I, ObservedValueOf<I> | Settled<I, ObservedValueOf<I>>>;
+// Last, because TypeScript explains a call that fits no signature by the last one.
+/**
+ * Runs tasks, for options whose `settle` is known only at run time.
+ *
+ * @public
+ */
+export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
+  limit: Limits,
+  task: (value: T, context: TaskContext) => O,
+  options?: MergeOptions<T, K>,
+): OperatorFunction<T, ObservedValueOf<O> | Settled<T, ObservedValueOf<O>>>;
 export function mergeBounded<T>(
   limit: Limits,
   second?: Task<T, unknown> | MergeOptions<T>,
