@@ -13,8 +13,7 @@ export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.len
  * a contestant imports and prepares first. `run` throws if its result is wrong.
  *
  * Resolves with the median time of `runs` runs after `warmups` more (fewer of each once they
- * have taken 700 ms), the process's peak resident
- * memory in MB, and what the last run returned.
+ * have taken 700 ms), the process's peak resident memory in MB, and what the last run returned.
  */
 export async function measure(suite, group, name, { params = {}, warmups = 5, runs = 9, flags = [] } = {}) {
   const job = JSON.stringify({ suite, group, name, params, warmups, runs });
@@ -23,20 +22,28 @@ export async function measure(suite, group, name, { params = {}, warmups = 5, ru
   return { ms: median(times), peakMb, result };
 }
 
+/** A contestant this slow, and ten times as slow as the leader, is measured only twice. */
+const FAR_BEHIND_MS = 300;
+
 /**
- * Measures the contestants in turns, `rounds` times over, so that a slow spell of the machine
- * falls on all alike. Resolves with each one's median round, and the `spread` of its rounds.
+ * Measures the contestants in turns, `rounds` times over. A shared machine only ever slows a round
+ * down, so this resolves with each one's fastest round, and the `spread` from it to the slowest.
  */
-export async function contest(suite, group, names, { rounds = 5, ...options } = {}) {
+export async function contest(suite, group, names, { rounds = 9, ...options } = {}) {
   const samples = new Map(names.map((name) => [name, []]));
+  const best = (name) => samples.get(name).reduce((a, b) => (b.ms < a.ms ? b : a));
   for (let round = 0; round < rounds; round++) {
-    for (const name of names) samples.get(name).push(await measure(suite, group, name, options));
+    const tooSlow =
+      round < 2 ? Infinity : Math.max(FAR_BEHIND_MS, 10 * Math.min(...names.map((name) => best(name).ms)));
+    for (const name of names) {
+      if (round < 2 || best(name).ms < tooSlow)
+        samples.get(name).push(await measure(suite, group, name, options));
+    }
   }
   return Object.fromEntries(
-    [...samples].map(([name, all]) => {
-      all.sort((a, b) => a.ms - b.ms);
-      const middle = all[all.length >> 1];
-      return [name, { ...middle, spread: (all.at(-1).ms - all[0].ms) / middle.ms }];
+    names.map((name) => {
+      const slowest = Math.max(...samples.get(name).map(({ ms }) => ms));
+      return [name, { ...best(name), spread: slowest / best(name).ms - 1 }];
     }),
   );
 }

@@ -6,9 +6,15 @@ const consume = async (results, add) => {
   for await (const result of results) add(result);
 };
 
-const sluice = async (ordered) => {
+/** An operator between the source and the stage rules out one of the stage's short cuts. */
+export const FILTERED = 'rx-sluice, behind a stock filter';
+
+const sluice = async (ordered, filtered = false) => {
   const { drain, fromPull, mergeBounded } = await import('rx-sluice');
-  return (count, add) => drain(fromPull(values(count)).pipe(mergeBounded(LIMIT, task, { ordered })), add);
+  const { filter, identity } = await import('rxjs');
+  const between = filtered ? filter((x) => x >= 0) : identity;
+  return (count, add) =>
+    drain(fromPull(values(count)).pipe(between, mergeBounded(LIMIT, task, { ordered })), add);
 };
 
 const effectStream = async (unordered) => {
@@ -23,6 +29,7 @@ const effectStream = async (unordered) => {
 
 export const unordered = {
   'rx-sluice': checked(() => sluice(false)),
+  [FILTERED]: checked(() => sluice(false, true)),
 
   'hand-written loop': checked(() => async (count, add) => {
     const shared = values(count);
@@ -85,6 +92,7 @@ export const unordered = {
 
 export const ordered = {
   'rx-sluice': checked(() => sluice(true), true),
+  [FILTERED]: checked(() => sluice(true, true), true),
 
   'hand-written loop': unordered['hand-written loop'],
 

@@ -129,11 +129,7 @@ export const heap = {
 
 export default async function () {
   const suite = import.meta.url;
-  const results = await contest(suite, 'throughput', Object.keys(throughput), {
-    rounds: 3,
-    warmups: 5,
-    runs: 5,
-  });
+  const results = await contest(suite, 'throughput', Object.keys(throughput));
   standings('100,000 values through a channel of 64', results, 'rx-sluice');
   target('channel speed / fastest peer', fastest(results, 'rx-sluice') / results['rx-sluice'].ms, {
     atLeast: 2.5,

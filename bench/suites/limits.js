@@ -168,7 +168,6 @@ export const keys = {
 
 export default async function () {
   const results = await contest(import.meta.url, 'contention', Object.keys(contention), {
-    rounds: 3,
     warmups: 3,
     runs: 5,
   });

@@ -205,7 +205,7 @@ async function judgeSizing() {
 }
 
 async function judgeOverhead() {
-  const results = await contest(import.meta.url, 'overhead', Object.keys(overhead), { rounds: 3 });
+  const results = await contest(import.meta.url, 'overhead', Object.keys(overhead));
   standings(`${VALUES.toLocaleString('en-US')} values`, results, 'hand-written loop');
   const nanoseconds = (ms) => (ms * 1e6) / VALUES;
   console.log(

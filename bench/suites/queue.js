@@ -64,7 +64,7 @@ export default async function () {
   const { startRedis } = await tsImport('../../test/integration/redis.ts', import.meta.url);
   const { connection, stop } = await startRedis();
   try {
-    const options = { params: { connection }, warmups: WARMUPS, runs: RUNS, rounds: 5 };
+    const options = { params: { connection }, warmups: WARMUPS, runs: RUNS, rounds: 7 };
     const results = await contest(import.meta.url, 'consumers', Object.keys(consumers), options);
     standings(`${JOBS.toLocaleString('en-US')} jobs, ${CONCURRENCY} at a time`, results, 'BullMQ Worker');
     const share = results['BullMQ Worker'].ms / results.fromQueue.ms;

@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { chart } from '../chart.js';
 import { scale } from '../contestants/scale.js';
-import { measure, table, target } from '../harness.js';
+import { contest, fastest, measure, table, target } from '../harness.js';
 
 const SCALE = import.meta.resolve('../contestants/scale.js');
 const COUNTS = [10_000, 100_000, 1_000_000];
@@ -35,8 +35,9 @@ export default async function scaling() {
     ]),
   );
 
-  const warm = (count) => measure(SCALE, 'scale', 'rx-sluice, unpaced', { params: { count } });
-  const growth = (await warm(1_000_000)).ms / 10 / (await warm(100_000)).ms;
+  const warm = async (count) =>
+    fastest(await contest(SCALE, 'scale', ['rx-sluice, unpaced'], { params: { count }, rounds: 3 }));
+  const growth = (await warm(1_000_000)) / 10 / (await warm(100_000));
   target('time for each of 1,000,000 unpaced values over that for each of 100,000', growth, { atMost: 1.5 });
 
   const panel = (title, key) => ({

@@ -47,7 +47,7 @@ export default async function () {
   const params = { rounds, expected: sum(jobsOf(rounds).map(churn)) };
   const results = await contest(import.meta.url, 'pools', Object.keys(pools), {
     params,
-    rounds: 3,
+    rounds: 5,
     warmups: 1,
     runs: 3,
   });
