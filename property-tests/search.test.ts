@@ -71,6 +71,7 @@ it('keeps the laws deep in a search, when its frontier overflows or distinctBy t
     'frontier overflow',
     'level held back',
     'shorter way passed on',
+    'child brought within reach',
   ]);
   const sources = pickFrom(SOURCES, [
     'fromPull(array)',

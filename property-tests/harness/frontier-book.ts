@@ -33,6 +33,8 @@ export class FrontierBook {
   readonly #claims = new Map<Item, Set<unknown>>();
   /** The children that each visit has given. */
   readonly #links = new Map<unknown, unknown[]>();
+  /** These join the frontier with no result, and its size is checked only at a result. */
+  readonly #broughtWithinReach = new Set<Item>();
   /** The depth at which each value started. */
   readonly #depths = new Map<unknown, number>();
   /** Discards of a value that never started. It may be a second value for a node that does start. */
@@ -103,7 +105,10 @@ export class FrontierBook {
     const throws = book.world.throwsIn('distinctBy');
     this.#placing = find;
     if (find.value !== value) book.world.reach('shorter way passed on');
-    if (!throws) return this.visitOf(value);
+    if (!throws) {
+      if (!book.items.has(this.#idOf(value))) this.#bringWithinReach(value);
+      return this.visitOf(value);
+    }
     this.#depthsUnknown = true;
     this.#withdraw(find.value);
     book.world.reach(`distinctBy fails a ${find.parent ? 'parent' : 'seed'}`);
@@ -130,12 +135,9 @@ export class FrontierBook {
   }
 
   #takeSeed(seed: unknown) {
-    const { book } = this;
     this.#shown.add(seed);
     this.#seeds.add(seed);
-    if (!this.#claim(seed).run) return;
-    book.world.reach('late seed');
-    book.mayOweVisit = () => [...this.#shown].some((child) => !book.items.has(this.#idOf(child)));
+    if (this.#claim(seed).run) this.book.world.reach('late seed');
   }
 
   #claim(value: unknown, parent?: Item): Item {
@@ -143,6 +145,13 @@ export class FrontierBook {
     if (!this.#claims.has(item)) item.foundBy = parent;
     this.#claims.set(item, (this.#claims.get(item) ?? new Set()).add(value));
     return item;
+  }
+
+  /** A child that was too deep is placed after all, because a late seed has made its parent shallower. */
+  #bringWithinReach(child: unknown) {
+    const [parent] = [...this.#links].find(([, children]) => children.includes(child))!;
+    this.#broughtWithinReach.add(this.#claim(child, this.book.items.get(parent)));
+    this.book.world.reach('child brought within reach');
   }
 
   /** A value that could not be placed makes no visit due. */
@@ -163,6 +172,7 @@ export class FrontierBook {
     const { output, items, until } = this.book;
     if (!output.active || until) return;
     const onlyChildren = (item: Item) =>
+      !this.#broughtWithinReach.has(item) &&
       ![...this.#claims.get(item)!].some((value) => this.#seeds.has(value));
     const waiting = [...items.values()].filter(
       (item) => item.foundBy && !item.run && !item.over && !this.book.refused.has(item) && onlyChildren(item),

@@ -36,8 +36,6 @@ export class TaskBook {
   heldBack = (_waiting: readonly Item[]): readonly Item[] => [];
   /** Whether more children have been waiting than `maxFrontier` allows. */
   frontierOverflowed = false;
-  /** Whether the stage may hold a value that is no item here: a child that a late seed brought within reach. */
-  mayOweVisit = () => false;
   /** Items discarded before they started, where that is booked only at the end. */
   readonly refused = new Set<Item>();
   #calls = 0;

@@ -170,7 +170,7 @@ export class TaskLaws {
     this.#expect(!waits || !output.open, 'No idling', 'keeps a result though demand is open');
     // A value that has been reported may still have results that are due.
     const lastResults = !output.open && this.#items.some((item) => item.owed > 0);
-    const finished = !held.length && !this.book.mayOweVisit() && !lastResults && (stopping || !input.active);
+    const finished = !held.length && !lastResults && (stopping || !input.active);
     this.#expect(!finished, 'Completion', 'has nothing left to do, and has not ended');
     this.#expect(stopping || !isIdling(this.book, held), 'No idling', 'has a free slot that it does not use');
   }
