@@ -1,6 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { Background } from '../../src/limits/adaptive/background.js';
 import { Ceiling } from '../../src/limits/adaptive/ceiling.js';
+import { Cruise } from '../../src/limits/adaptive/cruise.js';
+import { capacityOf } from '../../src/limits/adaptive/load.js';
 import { Ramp } from '../../src/limits/adaptive/ramp.js';
 import { Round } from '../../src/limits/adaptive/round.js';
 import { Sample } from '../../src/limits/adaptive/sample.js';
@@ -33,26 +35,53 @@ describe('a sample', () => {
   it('allows for chance by the noisier of two samples, and by both their counts', () => {
     const [noisy, quiet] = [sampleOf(10, 30), sampleOf(...times(8, 5))];
     expect(quiet.margin(noisy)).toBeCloseTo(1 + 2 * Math.sqrt(0.25 / 2 + 0.25 / 8));
-    expect(quiet.margin(quiet, 1)).toBeCloseTo(2);
+  });
+
+  it('takes tasks too quick for the clock as equal', () => {
+    const sample = new Sample();
+    sample.add(0);
+    expect(sample.ratioOf(0)).toBe(1);
+  });
+});
+
+describe('the capacity that a load shows', () => {
+  it.each([
+    ['half of the tasks, if they take twice the unloaded latency', 200, 30],
+    ['no more than the tasks that ran, however quick', 50, 60],
+    ['at least one', 60_000, 1],
+  ])('is %s', (_, latency, capacity) => {
+    expect(capacityOf({ level: 60, latency }, 100)).toBe(capacity);
   });
 });
 
 describe('a round', () => {
-  const claims = () => numbers(9).map((startedAt) => ({ startedAt }));
+  function started(round, count) {
+    const claims = numbers(count).map(() => ({ startedAt: 1 }));
+    for (const claim of claims) round.started(claim);
+    return claims;
+  }
 
-  it('follows the first tasks to start to their ends, and no others', () => {
-    const [round, [a, b, c, d]] = [new Round(3, 4), claims()];
-    round.started(a, 4);
-    expect(round.ended(a, true, 10)).toBe(false);
-    [b, c, d].forEach((claim, i) => round.started(claim, [1, 1, 9][i]));
-    expect([round.ended(d, false, 20), round.ended(b, false, 20)]).toEqual([false, false]);
-    expect(round.ended(c, false, 20)).toBe(true);
-    expect(round).toMatchObject({ level: 2, peak: 4, sample: { count: 1, mean: 10.1 } });
+  it.each([
+    [30, 64],
+    [100, 100],
+  ])('at a size of %i follows the first %i tasks to start to their ends, and no others', (size, quota) => {
+    const round = new Round(size);
+    const [first] = started(round, 1);
+    expect(round.ended(first, true, 11)).toBe(false);
+    const claims = started(round, quota + 4).reverse();
+    expect(claims.findIndex((claim) => round.ended(claim, true, 11))).toBe(claims.length - 1);
+    expect(round.sample).toMatchObject({ count: quota, mean: expect.closeTo(10.1) });
   });
 
-  it('gives up on a straggler after three more successes for each slot, and counts its time so far', () => {
-    const [round, [, slow, other]] = [new Round(1, 2), claims()];
-    round.started(slow, 1);
+  it('leaves out the durations of failures', () => {
+    const round = new Round(4);
+    const ends = started(round, 64).map((claim, i) => round.ended(claim, i === 0, 11));
+    expect([ends.indexOf(true), round.sample.count]).toEqual([63, 1]);
+  });
+
+  it('gives up on stragglers after three more successes for each slot, and counts their time so far', () => {
+    const round = new Round(2);
+    const other = started(round, 65).pop();
     const ends = [false, false, ...times(6, true)];
     expect(ends.map((succeeded) => round.ended(other, succeeded, 51)).indexOf(true)).toBe(7);
     expect(round.sample.mean).toBeCloseTo(50.1);
@@ -60,37 +89,146 @@ describe('a round', () => {
 });
 
 describe('the ramp', () => {
-  /** How many of the durations it takes before it ends. */
-  const endsAfter = (ramp, durations, size = 12) =>
-    durations.findIndex((ms) => ramp.succeeded(ms, size, false)) + 1;
+  /** How many of the durations it takes before it ends, or 0. */
+  const endsAfter = (durations, ramp = new Ramp(12)) => durations.findIndex((ms) => ramp.slowed(ms)) + 1;
 
-  it('grows gently while small, by one a success later, and not past twice what ran', () => {
-    const ramp = new Ramp(new Sample());
-    for (const running of [25, 3]) ramp.started({}, running);
-    expect([5, 49, 50].map((size) => ramp.step(size))).toEqual([0.25, 1, 0]);
+  it('grows gently while small, by one a success later, and to about twice what ran', () => {
+    function next(size) {
+      const ramp = new Ramp(size);
+      for (const running of [3, 25]) ramp.started(running);
+      ramp.slowed(100);
+      return ramp.target;
+    }
+    expect([5, 40, 51].map(next)).toEqual([5.25, 41, 51]);
   });
 
-  it('ends on a window that is slower than chance explains', () => {
-    const ramp = new Ramp(new Sample());
-    expect(endsAfter(ramp, [...times(16, 100), ...times(4, 176)])).toBe(20);
-    expect(ramp).toMatchObject({ slowed: true, quickest: expect.closeTo(100.1) });
-    expect(endsAfter(new Ramp(new Sample()), [...times(16, 100), ...times(4, 173)])).toBe(0);
+  it('slowly gives up a size that the input no longer uses', () => {
+    const ramp = new Ramp(50);
+    ramp.started(25);
+    function after(tasks) {
+      for (let i = 0; i < tasks; i++) {
+        ramp.started(5);
+        ramp.slowed(100);
+      }
+      return ramp.target;
+    }
+    expect(after(50)).toBeGreaterThan(45);
+    expect(after(2000)).toBe(11);
+  });
+
+  it('gives all its successes, the latest included', () => {
+    const ramp = new Ramp(3);
+    endsAfter([...times(8, 100), ...times(2, 200)], ramp);
+    expect(ramp.all).toMatchObject({ count: 10, mean: expect.closeTo(120.1) });
+  });
+
+  it('ends on a window that is much slower than the tasks before it', () => {
+    expect([180, 170].map((ms) => endsAfter([...times(16, 100), ...times(8, ms)]))).toEqual([24, 0]);
+  });
+
+  it('needs more slowness if the durations are noisy', () => {
+    const noisy = numbers(16).map((i) => (i % 2 ? 20 : 180));
+    expect([320, 280].map((ms) => endsAfter([...noisy, ...times(8, ms)]))).toEqual([24, 0]);
+  });
+
+  it('sees a queue that forms so slowly that it lifts the mean', () => {
+    expect(endsAfter(numbers(400).map((i) => 100 + i))).toBeGreaterThan(0);
   });
 
   it('does not judge by its very first tasks', () => {
-    const ramp = new Ramp(new Sample());
-    expect(endsAfter(ramp, [...times(12, 1), ...times(4, 100)])).toBe(0);
-    expect(ramp.quickest).toBe(Infinity);
+    expect(endsAfter([...times(8, 1), ...times(40, 100)])).toBe(0);
   });
 
   it('widens its window with the size', () => {
-    expect(endsAfter(new Ramp(sampleOf(...times(16, 100))), times(20, 500), 30)).toBe(10);
+    const ramp = new Ramp(33);
+    ramp.started(16);
+    expect(endsAfter([...times(22, 100), ...times(20, 500)], ramp)).toBe(33);
+  });
+});
+
+describe('a cruise', () => {
+  const cruiseAt = (capacity, samples = 64) => new Cruise(capacity, sampleOf(...times(samples, 100)));
+
+  /** Feeds it successes until it asks for a probe. */
+  function finish(cruise, latencyAt, most = Infinity) {
+    for (let tasks = 1; tasks < 50_000; tasks++) {
+      const size = Math.min(most, Math.round(cruise.target));
+      const load = cruise.succeeded(latencyAt(size), size);
+      if (load) return { tasks, size, capacity: capacityOf(load, 100) };
+    }
+    throw new Error('It never asked for a probe.');
+  }
+
+  const queueing =
+    (capacity, unloaded = 100) =>
+    (size) =>
+      unloaded * Math.max(1, size / capacity);
+
+  function nudge(capacity, duration) {
+    const cruise = cruiseAt(capacity);
+    const before = cruise.target;
+    cruise.succeeded(duration, Math.round(before));
+    return cruise.target - before;
+  }
+
+  it.each([36, 40, 48])('comes to rest at 1.45 times a capacity of %i', (capacity) => {
+    const end = finish(cruiseAt(40), queueing(capacity));
+    expect(Math.abs(end.size - 1.45 * capacity)).toBeLessThan(1);
+    expect(end.capacity).toBeCloseTo(capacity, 0);
+    expect(end.tasks).toBeGreaterThan(2000);
   });
 
-  it('ends when the size has long stopped growing, or is refused', () => {
-    const ramp = new Ramp(new Sample());
-    expect([endsAfter(ramp, times(200, 100)), ramp.slowed]).toEqual([104, false]);
-    expect(new Ramp(new Sample()).succeeded(100, 3, true)).toBe(true);
+  it('lasts longer after a surer measurement, and with more slots', () => {
+    const tasks = (capacity, samples) => finish(cruiseAt(capacity, samples), queueing(capacity)).tasks;
+    expect(tasks(4, 192)).toBeGreaterThan(2 * tasks(4, 64));
+    expect(tasks(100, 64)).toBeGreaterThan(4 * tasks(4, 64));
+  });
+
+  it('takes smaller steps at a small size, and no larger ones at a huge size', () => {
+    expect(nudge(2, 100)).toBeGreaterThan(0);
+    expect(nudge(2, 100)).toBeLessThan(nudge(40, 100) / 3);
+    expect(nudge(4000, 100)).toBeCloseTo(nudge(40, 100));
+  });
+
+  it('loses less than one slot to a straggler', () => {
+    expect(nudge(40, 1e9)).toBeLessThan(0);
+    expect(nudge(40, 1e9)).toBeGreaterThan(-1);
+  });
+
+  it('ends early if the capacity falls, with an estimate that is well ahead of the size', () => {
+    const { tasks, size, capacity } = finish(cruiseAt(40), queueing(10));
+    expect(tasks).toBeLessThan(100);
+    expect(size).toBeGreaterThan(36);
+    expect(capacity).toBeGreaterThan(10);
+    expect(capacity).toBeLessThan(20);
+  });
+
+  it('climbs without a probe while nothing queues, and asks for one when something does', () => {
+    const { size } = finish(cruiseAt(10, 192), queueing(40));
+    expect(size).toBeGreaterThan(1.3 * 40);
+    expect(size).toBeLessThan(1.43 * 40);
+  });
+
+  it('ends early if tasks are far quicker than the unloaded latency', () => {
+    expect(finish(cruiseAt(40), queueing(40, 10)).size).toBeLessThan(2.1 * 40);
+  });
+
+  it('does not end early for a move of one slot', () => {
+    for (const latency of [queueing(1.4), queueing(2.7)]) {
+      expect(finish(cruiseAt(2), latency).tasks).toBeGreaterThan(500);
+    }
+  });
+
+  it('aims at no more than twice a size that something else holds down', () => {
+    const cruise = cruiseAt(10);
+    finish(cruise, () => 100, 10);
+    expect(cruise.target).toBeCloseTo(20, 0);
+  });
+
+  it('still falls from far above such a size if tasks are slow', () => {
+    const cruise = cruiseAt(40);
+    cruise.succeeded(300, 10);
+    expect(cruise.target).toBeLessThan(cruiseAt(40).target);
   });
 });
 

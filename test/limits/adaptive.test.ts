@@ -54,6 +54,14 @@ describe('against a simulated service', () => {
     });
   });
 
+  it.each([
+    ['that hold none of the rare slow ones', 4, 'spikes', 1500, 125],
+    ['that are quick by luck', 32, 'exponential', 400, 10_093],
+    ['that queue behind slow ones', 4, 'spikes', 1500, 10_328],
+  ])('is not trapped by a few tasks %s', async (_, capacity, noise, latencies, seed) => {
+    expectOnTarget(await run({ kind: 'queues', capacity, noise }, latencies, { seed }));
+  });
+
   it('is not misled by a service whose answers all come at the same instant', async () => {
     const { rejected } = await run({ kind: 'rejects', capacity: 200, noise: 'none', from: 20 * LATENCY }, 35);
     expect(rejected).toBeLessThan(0.05);
@@ -117,6 +125,31 @@ describe('its bounds and errors', () => {
   it('counts every error but the first few if it is not told which are overloads', () => {
     const limit = new AdaptiveLimit({ min: 2 });
     expect(numbers(5).map(() => (fail(limit, undefined), limit.size))).toEqual([3, 3, 3, 2, 2]);
+  });
+
+  it('is worth keeping only for a minute after its last task', () => {
+    const limit = new AdaptiveLimit();
+    const cool = [gateOf(limit).cool];
+    fail(limit);
+    for (const ms of [59_999, 1]) cool.push((vi.advanceTimersByTime(ms), gateOf(limit).cool));
+    expect(cool).toEqual([true, false, true]);
+  });
+
+  it('tells those who watch its size of each growth, and of nothing else', async () => {
+    const limit = new AdaptiveLimit({ max: 5, isOverload: () => true });
+    const gate = gateOf(limit);
+    const seen = [];
+    gate.watchSize(() => seen.push(limit.size));
+    const claims = numbers(3).map(() => gate.claim([gate], {}));
+    for (const claim of claims) claim.start();
+    for (const claim of claims) claim.release('done');
+    for (const outcome of ['aborted', 'done', 'done', 'failed']) {
+      const claim = gate.claim([gate], {});
+      claim.start();
+      claim.release(outcome);
+      await Promise.resolve();
+    }
+    expect([seen, limit.size]).toEqual([[4], 3]);
   });
 
   it('learns nothing from aborted tasks', () => {

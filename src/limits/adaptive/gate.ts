@@ -45,7 +45,7 @@ export class AdaptiveGate extends Gate {
     const { size } = this;
     const time = now();
     this.#coolAt = time + MEMORY;
-    this.#tuner.ended(claim, outcome === 'done', time, size);
+    this.#tuner.ended(claim, outcome === 'done', time, size, this.running + 1);
     if (outcome === 'done') {
       this.#ceiling.raise(size);
       this.#background?.succeeded(size);

@@ -1,50 +1,52 @@
-import type { Claim } from '../claim.js';
 import { Sample } from './sample.js';
 
-const SMALLEST_WINDOW = 4;
+const SMALLEST_WINDOW = 8;
 /** The very first tasks to end are the quickest of those begun, and no fair comparison. */
 const SMALLEST_PAST = 16;
 /** Below this size it grows more slowly, because a small service gives few samples to stop on. */
 const FULL_SPEED_SIZE = 20;
-/** The slowdown, beyond chance, that shows a queue. */
-const SLOWDOWN = 1.25;
-/** A few samples may agree by luck, so their noise is taken as this much more, over their count. */
-const DOUBT = 2;
+/** The slowdown, beyond chance, that shows a queue. High, because to stop too soon costs far more. */
+const SLOWDOWN = 1.75;
+/** How much of its peak it forgets with each task. */
+const FADE = 0.02;
 
-/** The opening: the size doubles in each task's time, until tasks slow down or it cannot grow. */
+/** The opening: the size doubles in each task's time, until tasks slow down. */
 export class Ramp {
   /** The latest tasks to end. */
   window = new Sample();
-  /** Whether it ended because tasks slowed down. */
-  slowed = false;
-  /** The most that ran at once. */
+  /** The most that ran at once, lately. */
   peak = 0;
   /** The lowest that the earlier mean has been. A queue that forms slowly lifts the mean itself. */
   quickest = Infinity;
+  /** All tasks before the window. */
+  readonly #earlier = new Sample();
 
-  /** `earlier` gathers all tasks before the window. */
-  constructor(readonly earlier: Sample) {}
+  /** `target` is the size, with the fraction that successes have added. */
+  constructor(public target: number) {}
 
-  started(_claim: Claim, running: number): void {
-    this.peak = Math.max(this.peak, running);
+  /** Every success so far. */
+  get all(): Sample {
+    const all = new Sample();
+    all.absorb(this.#earlier);
+    all.absorb(this.window);
+    return all;
   }
 
-  /** How much a success adds. A size that the input leaves half empty does not grow. */
-  step(size: number): number {
-    return size < 2 * this.peak ? Math.min(1, size / FULL_SPEED_SIZE) : 0;
+  started(running: number): void {
+    this.peak = Math.max(this.peak - FADE, running);
   }
 
-  /** Tells whether the ramp is over. It is if overload errors have `refused` the size. */
-  succeeded(duration: number, size: number, refused: boolean): boolean {
-    const { earlier, window } = this;
+  /** Grows on a success, and tells whether tasks have slowed down. */
+  slowed(duration: number): boolean {
+    // A size that the input leaves more than half empty is untried, and no size to keep.
+    const step = Math.min(1, this.target / FULL_SPEED_SIZE);
+    this.target = Math.min(this.target + step, 2 * this.peak + 1);
+    const { window } = this;
+    const earlier = this.#earlier;
     window.add(duration);
-    if (refused) return true;
-    if (window.count < Math.max(SMALLEST_WINDOW, size / 3)) return false;
-    const margin = earlier.margin(window, DOUBT / earlier.count);
+    if (window.count < Math.max(SMALLEST_WINDOW, this.target / 3)) return false;
     if (earlier.count >= SMALLEST_PAST) this.quickest = Math.min(this.quickest, earlier.mean);
-    this.slowed = earlier.count >= SMALLEST_PAST && window.mean > earlier.mean * SLOWDOWN * margin;
-    // While it grows freely the count stays near the size, so this many mean that something holds it.
-    if (this.slowed || earlier.count > 3 * (size + FULL_SPEED_SIZE)) return true;
+    if (window.mean > this.quickest * SLOWDOWN * earlier.margin(window)) return true;
     earlier.absorb(window);
     this.window = new Sample();
     return false;

@@ -1,45 +1,42 @@
 import type { Claim } from '../claim.js';
+import type { Load } from './load.js';
 import { Sample } from './sample.js';
 
+/** With fewer, the mean of a noisy service is too often wrong by more than the size can bear. */
+const SMALLEST_QUOTA = 64;
+
 /**
- * One measurement at one size: the next `quota` tasks to start, followed to their ends.
+ * One probe of the unloaded latency: the next tasks to start, followed to their ends.
  * Taking the first to end instead would count the quick ones and miss the slow.
  */
 export class Round {
   /** The durations of its successes. */
   readonly sample = new Sample();
-  /** The most that ran at once. */
-  peak = 0;
   readonly #open = new Set<Claim>();
-  #starts = 0;
-  #levels = 0;
+  /** How many more tasks it takes in. */
+  #quota: number;
   /** How many more tasks may end, once the quota has started, before stragglers are given up. */
   #patience: number;
 
+  /** `target` is the size to run at, and `load` is what came before, to be judged by what it finds. */
   constructor(
-    readonly quota: number,
-    size: number,
+    readonly target: number,
+    readonly load: Load,
   ) {
-    this.#patience = 3 * size;
+    this.#quota = Math.max(target, SMALLEST_QUOTA);
+    this.#patience = 3 * target;
   }
 
-  /** How many ran at once, on average, as its tasks started. */
-  get level(): number {
-    return this.#levels / this.#starts;
-  }
-
-  started(claim: Claim, running: number): void {
-    if (this.#starts >= this.quota) return;
+  started(claim: Claim): void {
+    if (!this.#quota) return;
+    this.#quota--;
     this.#open.add(claim);
-    this.#starts++;
-    this.#levels += running;
-    this.peak = Math.max(this.peak, running);
   }
 
   /** Tells whether the round is over. A straggler counts with the time that it has taken so far. */
   ended(claim: Claim, succeeded: boolean, time: number): boolean {
     if (this.#open.delete(claim) && succeeded) this.sample.add(time - claim.startedAt);
-    if (this.#starts < this.quota) return false;
+    if (this.#quota) return false;
     if (succeeded) this.#patience--;
     if (this.#open.size && this.#patience > 0) return false;
     for (const { startedAt } of this.#open) this.sample.add(time - startedAt);

@@ -23,6 +23,11 @@ export class Sample {
     this.#squares += (duration + CLOCK_GRAIN) ** 2;
   }
 
+  /** One duration as a multiple of the mean. */
+  ratioOf(duration: number): number {
+    return (duration + CLOCK_GRAIN) / this.mean;
+  }
+
   /** Takes in another sample, at a share of its weight. */
   absorb(other: Sample, share = 1): void {
     this.count += other.count * share;
@@ -31,9 +36,9 @@ export class Sample {
   }
 
   /** How far apart chance alone may put the two means, as a ratio: about two standard errors. */
-  margin(other: Sample, doubt = 0): number {
+  margin(other: Sample): number {
     // One of the two may have missed the rare slow tasks.
-    const noise = Math.max(this.noise, other.noise) + doubt;
+    const noise = Math.max(this.noise, other.noise);
     return 1 + 2 * Math.sqrt(noise / this.count + noise / other.count);
   }
 }
