@@ -38,11 +38,10 @@ export class DirectStage<T> extends TaskStage<T> {
     this.emitting = false;
     const quiet = this.backlog.length === 0 && ledger.results === 0 && this.ending === undefined;
     const read = quiet && this.pumpAgain === false ? this.inlet.supplier?.take() : undefined;
-    if (read === undefined) this.#free(job, quiet);
-    else {
+    if (read !== undefined && this.backlog.length === 0) {
       ledger.readmit(job, read.value);
       this.#start(job);
-    }
+    } else this.#free(job, quiet, read);
     if (this.pumpAgain === true) this.pump();
     else probe?.changed();
   }
@@ -72,8 +71,15 @@ export class DirectStage<T> extends TaskStage<T> {
     this.pumping = false;
   }
 
-  /** Lets a job go, and asks for a value in its place if the pump has nothing else to do. */
-  #free(job: Job<T>, quiet: boolean): void {
+  /**
+   * Lets a job go, and asks for a value in its place if the pump has nothing else to do.
+   * `read` is a value that must queue behind one that was pushed while it was being read.
+   */
+  #free(job: Job<T>, quiet: boolean, read: { readonly value: T } | undefined): void {
+    if (read !== undefined) {
+      this.backlog.push(read.value);
+      this.probe?.taken();
+    }
     this.ledger.remove(job);
     this.pumping = false;
     if (quiet && this.pumpAgain === false) this.valve.set(true);

@@ -1,7 +1,6 @@
-import type { Valve } from '../core/demand.js';
 import type { Ring } from '../core/ring.js';
 import type { Gate, Streamer } from '../limits/gate.js';
-import { State } from './job.js';
+import { type Job, State } from './job.js';
 import type { Ledger } from './ledger.js';
 
 interface Ordered<T> {
@@ -27,11 +26,11 @@ export class Jam<T> implements Streamer {
     return this.#jammed && this.stage.ledger.earliest?.state === State.Waiting;
   }
 
-  /** When a jam begins, adds the demand of each streaming task to `toReopen`. */
-  review(toReopen: Ring<Valve>): void {
+  /** When a jam begins, adds each streaming task's job to `toReopen`. */
+  review(toReopen: Ring<Job<T>>): void {
     const jammed = this.#check();
     if (jammed && !this.#jammed) {
-      for (const { valve } of this.stage.ledger.list()) if (valve) toReopen.push(valve);
+      for (const job of this.stage.ledger.list()) if (job.valve) toReopen.push(job);
     }
     this.#jammed = jammed;
   }

@@ -70,7 +70,8 @@ export class Job<T> implements Observer<unknown> {
   cancelRest: (() => void) | undefined;
   /** For the monitor. */
   startedAt = NaN;
-  #lastValve: Valve | undefined;
+  /** Serves each of the job's streaming tasks in turn. */
+  #ownValve: Valve | undefined;
   #result: unknown;
   #laterResults: Ring<unknown> | undefined;
   /** Unset once the task has ended by itself, so that its signal never aborts after that. */
@@ -182,9 +183,9 @@ export class Job<T> implements Observer<unknown> {
     if (kind === 'array') return this.complete(input as ArrayLike<unknown>);
     if (kind === 'promise') return void Promise.resolve(input).then(this.#onValue, this.#onError);
 
-    // One that was left closed may still be due to be reopened, so it cannot serve another task.
-    if (this.#lastValve?.open !== true) this.#lastValve = new Valve(true);
-    const inlet = (this.#inlet = new Inlet(this, (this.valve = this.#lastValve), this.#scope));
+    const valve = (this.valve = this.#ownValve ??= new Valve(true));
+    valve.open = true;
+    const inlet = (this.#inlet = new Inlet(this, valve, this.#scope));
     // A task that was aborted during its own call has still handed over an input to be closed.
     if (this.state !== State.Running) {
       inlet.close();

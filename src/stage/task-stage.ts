@@ -1,6 +1,5 @@
 import type { Observable } from 'rxjs';
 import { onAbort } from '../core/abort.js';
-import type { Valve } from '../core/demand.js';
 import { overflowError } from '../core/errors.js';
 import type { DiscardReason } from '../core/options.js';
 import type { Downstream } from '../core/part.js';
@@ -24,8 +23,8 @@ export class TaskStage<T> extends JobStage<T> {
   /** The smallest size among the limits, as of the last step. */
   slots: number;
   lookahead: number;
-  /** The demands of streaming tasks whose results have all been delivered. */
-  readonly #toReopen = new Ring<Valve>();
+  /** Streaming tasks that are paused, and whose results had all been delivered when they were added. */
+  readonly #toReopen = new Ring<Job<T>>();
   /** A result is on its way down, so no other may be sent. */
   protected emitting = false;
   /** Made when a task of an ordered stage with lanes first streams. Until then there can be none. */
@@ -93,7 +92,8 @@ export class TaskStage<T> extends JobStage<T> {
     // Last, because a woken task may emit for as long as demand is open.
     if (this.#toReopen.length) {
       this.pumpAgain = true;
-      this.#toReopen.shift().set(true);
+      const job = this.#toReopen.shift();
+      if (!job.resultCount || this.#jam?.stands) job.valve?.set(true);
     } else if (this.ending && !this.ledger.held && !this.queued) this.end(this.ending);
   }
 
@@ -196,7 +196,7 @@ export class TaskStage<T> extends JobStage<T> {
     const { ledger } = this;
     for (let job, count = 0; (job = ledger.due) && this.hasDemand() && (count++ === 0 || this.mayGoOn());) {
       const result = ledger.takeResult(job);
-      if (!job.resultCount && job.valve?.open === false) this.#toReopen.push(job.valve);
+      if (!job.resultCount && job.valve?.open === false) this.#toReopen.push(job);
       this.emit(result);
     }
     this.emitting = false;

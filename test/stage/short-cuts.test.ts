@@ -10,10 +10,11 @@ import {
   range,
   Subject,
   take,
+  takeUntil,
   tap,
   timer,
 } from 'rxjs';
-import { collect, drain, fromPull, mergeBounded } from 'rx-sluice';
+import { Channel, collect, drain, fromPull, mergeBounded } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { Reader } from '../../src/sources/reader.js';
@@ -92,6 +93,26 @@ describe('the short cuts of a plain stage', () => {
     expect(all).toEqual(['pushed', 'in hand', 'next', 'last']);
   });
 
+  it('let no value that is read overtake one that was pushed during the read', async () => {
+    const source = new Observable((subscriber) => {
+      function* pushesMidway() {
+        yield 'a';
+        subscriber.next('b');
+        yield* 'cd';
+      }
+      fromPull(pushesMidway).subscribe(subscriber);
+    });
+    const probe = probing();
+    const all = await collect(
+      source.pipe(
+        mergeBounded(1, async (value) => value, { ordered: true }),
+        probe,
+      ),
+    );
+    expect(all.join('')).toBe('abcd');
+    expect(probe.events('mergeBounded').match(/taken/g)).toHaveLength(4);
+  });
+
   it('tell a monitor of each value that refills a slot', async () => {
     const probe = probing();
     await drain(
@@ -114,6 +135,23 @@ describe('the short cuts of a plain stage', () => {
     expect(consumer.values).toEqual(['a']);
     expect(step).not.toHaveBeenCalled();
   });
+
+  it.each(['the same task', 'the next task'])(
+    'read one value ahead in %s, however many results were emitted re-entrantly before',
+    (which) => {
+      const [echo, start, endless] = [new Subject(), new Channel(1), counter()];
+      const parts = [echo.pipe(takeUntil(start)), fromPull(endless)];
+      const inputs = which === 'the same task' ? of(concat(...parts)) : of(...parts);
+      const consumer = manualConsumer(inputs.pipe(mergeBounded(1)), {
+        onValue: (n) => (n < 100 ? echo.next(n + 1) : consumer.close()),
+      });
+      echo.next(0);
+      start.trySend('now');
+      consumer.open();
+      expect(consumer.values).toHaveLength(101);
+      expect(endless.reads).toBe(1);
+    },
+  );
 
   it('keep no more spare jobs than 1,024 after a burst', async () => {
     const probe = probing();
