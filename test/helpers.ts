@@ -96,6 +96,7 @@ export function probing() {
     parts[part.kind] = part;
     let started = 0;
     part.probe = {
+      reads: () => {},
       taken: () => log.push('taken'),
       delivered: () => log.push('delivered'),
       discarded: (reason) => log.push(reason),

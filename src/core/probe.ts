@@ -22,6 +22,8 @@ export interface Watched extends Named {
 
 /** What a part tells its monitor. With no monitor there is no probe. */
 export interface Probe {
+  /** A source is about to call its input, which has returned by the source's next event. */
+  reads(): void;
   taken(): void;
   /** Called just before the value goes down. */
   delivered(): void;

@@ -52,6 +52,9 @@ export class Adviser {
   #aboutPace(verdict: Verdict): string {
     const { row, load, onThread, limit } = verdict;
     const share = `${percent(load)} of the time`;
+    if (!row && onThread) {
+      return `The source is the slow part: it computes on this thread ${share}. Make it cheaper, or move its work to a stage that uses inThreads.`;
+    }
     if (!row) {
       return `The source is the slow part: the pipeline waits for it ${share}. ${this.#sourceCure()}`;
     }

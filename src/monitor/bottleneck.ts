@@ -47,7 +47,8 @@ export function findBottleneck(rows: readonly Row[], time: number, elapsed: numb
   const computing = rows.find((row) => row.onThread > elapsed * MOSTLY && !hasStagesInside(row, rows));
   if (computing) {
     const load = Math.min(1, computing.onThread / elapsed);
-    return { row: computing, load, onThread: true, nextLoad: 0, next: undefined };
+    const row = computing.role === 'source' ? computing.parent : computing;
+    return { row, load, onThread: true, nextLoad: 0, next: undefined };
   }
 
   const [first, second] = stages

@@ -1,3 +1,4 @@
+import { now } from '../core/clock.js';
 import type { DiscardReason } from '../core/options.js';
 import type { Outcome, Probe, Watched } from '../core/probe.js';
 import {
@@ -53,6 +54,10 @@ export class Gauge implements Probe {
     row.live.add(this);
     row.span.enter(time);
     readActivity(part, row.role, this.activity);
+  }
+
+  reads(): void {
+    if (this.calls.due()) this.calls.start(now());
   }
 
   taken(): void {
@@ -173,6 +178,7 @@ function isSame(a: Activity, b: Activity): boolean {
 /** One probe that serves two monitors. They read the same clock, so either's time will do. */
 export function bothProbes(a: Probe, b: Probe): Probe {
   return {
+    reads: () => (a.reads(), b.reads()),
     taken: () => (a.taken(), b.taken()),
     delivered: () => (a.delivered(), b.delivered()),
     discarded: (reason) => (a.discarded(reason), b.discarded(reason)),

@@ -3,17 +3,20 @@ import type { Row } from './row.js';
 import { counted, percent, title } from './text.js';
 import type { LimitLoad } from './tightest-limit.js';
 
-/** A rate under `perKey` leaves slots idle only at the end of each window, so a little is much. */
+/**
+ * A rate under `perKey` leaves slots idle only at the end of each window, so a little is much,
+ * unless it came only in the tail of the run.
+ */
 const IDLE_FOR_KEYS = 0.1;
 
 /** Whether something other than its slots sets a task stage's pace, so that more would not help. */
 export function isHeldBack(row: Row, limit: LimitLoad | undefined): boolean {
-  const { slots, working, throttled, throttledBy } = row;
+  const { slots, working, throttled, throttledBy, completed, completedBeforeKeys = 0 } = row;
   return (
     !!limit?.binds ||
     slots === Infinity ||
     throttled > working / 2 ||
-    throttledBy.key > working * IDLE_FOR_KEYS
+    (throttledBy.key > working * IDLE_FOR_KEYS && completedBeforeKeys <= completed / 2)
   );
 }
 

@@ -38,6 +38,8 @@ export class Row implements Named {
   onThread = 0;
   /** `throttled` by its cause. Limit objects count as one, and `waits` tells them apart. */
   readonly throttledBy = { gate: 0, key: 0, retry: 0, order: 0, yield: 0 };
+  /** How many tasks had completed when a slot first stood idle for a key. */
+  completedBeforeKeys: number | undefined;
   readonly waits = new LimitWaits();
   /** The queue's length, integrated over time. */
   queueArea = 0;
@@ -85,6 +87,7 @@ export class Row implements Named {
   /** `ms` is the part of the slots' time that was lost in the `passed` milliseconds up to now. */
   addThrottled(ms: number, cause: Throttle, passed: number): void {
     this.throttled += ms;
+    if (cause === 'key') this.completedBeforeKeys ??= this.completed;
     if (typeof cause === 'string') this.throttledBy[cause] += ms;
     else {
       const time = now();
@@ -102,7 +105,8 @@ export class Row implements Named {
       length += part.queued;
       if (role === 'task') running += runningIn(part);
     }
-    const blocked = this.share(this.blocked);
+    // A source is woken, reads and is blocked again with no rest in between.
+    const blocked = this.share(Math.max(0, this.blocked - (role === 'source' ? this.onThread : 0)));
     const throttled = this.share(this.throttled);
     const working = Math.max(0, Math.min(this.share(this.busy), 1 - blocked - throttled));
     return {

@@ -57,5 +57,7 @@ function usedShare(gate: Gate, rows: readonly Row[], ms: number): number {
   for (const row of rows.filter((each) => gatesOf(each).includes(gate))) {
     used += isRate ? row.completed + row.failed : row.working * row.slots;
   }
-  return used / gate.capacity / (isRate ? Math.max(1, ms / periodOf(gate)) : ms);
+  // However many slots there are, the starts of a rate span this many whole windows.
+  const windows = Math.max(0, Math.ceil(used / gate.capacity) - 1);
+  return (isRate ? windows * periodOf(gate) : used / gate.capacity) / ms;
 }

@@ -137,6 +137,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   #next(cursor: Cursor<T>): IteratorResult<T> | undefined {
     let result: IteratorResult<T>;
     let done;
+    this.probe?.reads();
     this.#inNext = true;
     try {
       done = (result = cursor.next() as IteratorResult<T>).done;

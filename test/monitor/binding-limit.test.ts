@@ -173,8 +173,21 @@ describe('a stage that more slots would speed up', () => {
     [
       'a rate that is half used',
       (slots) => stage('a', [slots, new RateLimit(20, 100, api)], 40),
-      8,
-      'after which RateLimit "api", now at 50%, sets the pace',
+      9,
+      // 200 starts, 20 to a window, span nine windows.
+      'after which RateLimit "api", now at 45%, sets the pace',
+    ],
+    [
+      'a quota that the whole run just fits in',
+      (slots) => stage('a', [slots, new RateLimit(205, 60_000)], 40),
+      16,
+      'measure again',
+    ],
+    [
+      'one key that only its last values share',
+      (slots) => stage('a', slots, 10, { perKey: { key: (n) => Math.min(n, 190), limit: 1 } }),
+      16,
+      'measure again',
     ],
     [
       'a wider semaphore',

@@ -375,6 +375,28 @@ describe('bottleneck and advice', () => {
     expect(advice(monitor)).toMatch(/The consumer is the slow part.*inThreads/);
   });
 
+  it('blames a source that computes, and not the stage that waits meanwhile', async () => {
+    const spend = computing();
+    function* costly() {
+      for (let n = 0; n < 50; n++) yield (spend(5), n);
+    }
+    async function* costlyAsync() {
+      yield* costly();
+    }
+    for (const source of [costly, costlyAsync]) {
+      const monitor = await measure(fromPull(source).pipe(stage('a', 1, 1)));
+      expect(monitor.snapshot()).toMatchObject({ slowest: 'source', suggestedLimit: undefined });
+      expect(figures(monitor, 'fromPull').working).toEqual(near(5 / 6));
+      expect(advice(monitor)).toContain(
+        'The source is the slow part: it computes on this thread 83% of the time.',
+      );
+    }
+    const monitor = await measure(
+      fromPull([1, 2]).pipe(mergeBounded(1, () => fromPull(costly), { name: 'a' })),
+    );
+    expect(advice(monitor)).toContain('"a" is the bottleneck: its task computes on this thread');
+  });
+
   it('blames no limit in a stage that has none', async () => {
     const spend = computing();
     const monitor = await measure(
