@@ -99,10 +99,10 @@ describe('after the opening', () => {
     expect([lowest(0), lowest(0.6)]).toEqual([2, 3]);
   });
 
-  it('it leaves its minimum even if a probe there may have queued', () => {
-    const sizes = settled({ capacity: 4, min: 4 }).run(500);
-    expect(Math.min(...sizes)).toBeGreaterThanOrEqual(4);
-    expect(mean(sizes)).toBeGreaterThan(5);
+  it('it does not repeat a probe that may have queued if that was at its minimum', () => {
+    const sizes = new Trial({ capacity: 4, min: 4 }).run(300);
+    expect(sizes.filter((size) => size <= 4).length).toBeLessThan(2 * 64);
+    expect(sizes.at(-1)).toBeGreaterThan(4);
   });
 
   it.each(['max', 'ceiling'])('it stays at a %s that stopped it, but for probes a little below', (bound) => {

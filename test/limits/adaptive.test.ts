@@ -155,7 +155,9 @@ describe('its bounds and errors', () => {
   it('learns nothing from aborted tasks', () => {
     const isOverload = vi.fn(() => true);
     const limit = new AdaptiveLimit({ isOverload });
+    const held = NEVER.pipe(withPermit(limit)).subscribe(); // so that the limit is not half empty
     for (let i = 0; i < 50; i++) NEVER.pipe(withPermit(limit)).subscribe().unsubscribe();
+    held.unsubscribe();
     expect([limit.size, isOverload.mock.calls]).toEqual([3, []]);
   });
 
