@@ -136,7 +136,7 @@ export class Account {
   #fits(reason: DiscardReason) {
     const { inputs, outputs } = this;
     if (reason === 'overflow') return inputs.some((input) => input.pushed);
-    if (reason === 'failed') return this.failure || this.#refused;
+    if (reason === 'failed') return this.failure || this.reported || this.#refused;
     const cut = this.cancelled || outputs.some((output) => output.state === 'left');
     return reason === 'aborted' && (cut || inputs.some((input) => input.aborted));
   }

@@ -75,6 +75,10 @@ export class World {
   offModel = false;
   /** The pipeline may be yielding to the event loop, and so may look idle. */
   wasBusy = false;
+  /** Whether the consumer is being given a value. */
+  delivering = false;
+  /** An error that does not wait met `catchError` or `retry` during a delivery, so a value may follow inside it. */
+  recoveredInDelivery = false;
   /** Errors thrown by `onDiscard`. Each may surface at the sink, or as RxJS's unhandled error. */
   discardErrors = 0;
   readonly onDiscardError: (() => void)[] = [];

@@ -55,13 +55,18 @@ export const manual = subject(
     const onValue = (_value: unknown, self: ManualConsumer<unknown>) => {
       consumer = self;
       const habit = habitAt(spec.habits, self.values.length);
+      const outer = world.delivering;
+      world.delivering = true;
       if (habit !== 'go on') close();
       if (habit === 'blink') open();
       world.point('a delivery');
+      world.delivering = outer;
     };
     world.whenOver.push(() => {
-      const [violation] =
-        consumer?.violations.filter((each) => input.promises.paced || !each.startsWith('Pace')) ?? [];
+      const excused = (violation: string) =>
+        (violation.startsWith('Pace') && !input.promises.paced) ||
+        (violation.startsWith('Flat stack') && world.recoveredInDelivery);
+      const violation = consumer?.violations.find((each) => !excused(each));
       world.expect(!violation, 'Pace', who, `noted: ${violation}`);
     });
     return {

@@ -106,6 +106,15 @@ function needingOrder(input: Edge, output: Edge) {
   return output;
 }
 
+/** A stock operator below `input` goes on after its error, at once, and even after an abort. */
+export function recovers(input: Edge) {
+  const { world } = input;
+  input.onEnd.push(() => {
+    world.offModel ||= input.aborted;
+    world.recoveredInDelivery ||= input.state === 'failed' && world.delivering;
+  });
+}
+
 const STOCK: Record<string, (input: Edge, who: string) => Edge> = {
   map: (input, who) => through(input, who, rx.map(tag), model.map(tag)),
   filter: (input, who) => through(input, who, rx.filter(wanted), model.filter(wanted)),
@@ -119,7 +128,7 @@ const STOCK: Record<string, (input: Edge, who: string) => Edge> = {
       model.catchError(() => ixOf('caught')),
       { paced: false },
     );
-    input.onEnd.push(() => void (input.world.offModel ||= input.aborted));
+    recovers(input);
     return needingOrder(input, caught);
   },
   // An error overtakes what `delay` holds.

@@ -5,7 +5,7 @@ import { Edge } from '../harness/edge.js';
 import { errorChoice, record } from '../harness/script.js';
 import { nameOf } from '../harness/values.js';
 import { TICK, type World } from '../harness/world.js';
-import { through, unbatched } from './passing.js';
+import { recovers, through, unbatched } from './passing.js';
 import { maybe, type Pick, pickFrom, subject, type Table, wirePick } from './subject.js';
 
 interface RetrySpec {
@@ -51,8 +51,9 @@ export const retried = (sources: Table<World, Edge>, stages: Table<Edge, Edge>) 
         spec.stages.forEach((stage, k) => {
           edge = unbatched(wirePick(stages, edge, stage, `${place}(${k + 1}) `));
         });
+        recovers(edge);
         edge.onEnd.push(() => {
-          world.offModel ||= edge.aborted || (edge.state === 'failed' && !edge.promises.ordered);
+          world.offModel ||= edge.state === 'failed' && !edge.promises.ordered;
         });
         const tag = (value: unknown) => `${nameOf(value)}@${i + 1}`;
         return through(edge, `${place}tagged`, map(tag), ixMap(tag));
