@@ -27,7 +27,7 @@ export interface AdaptiveLimitOptions extends LimitOptions {
  *
  * @remarks
  * It starts small and doubles until tasks slow down or are refused. Then it holds their mean latency
- * at about 1.4 times the unloaded one, which it measures again now and then at a lower size. It
+ * at about 1.45 times the unloaded one, which it measures again now and then at a lower size. It
  * grows only while the input fills it. Give each service its own, under `perKey` if need be.
  *
  * - Order: first in, first out.
