@@ -85,7 +85,7 @@ function neverIdles(branch: Edge, isOwed: () => boolean) {
 /** Without `byKey`, a branch's model is all that it might get. */
 export function wireFanOut(input: Edge, spec: { count: number; byKey: boolean }, who: string): Split {
   const { world } = input;
-  const account = new Account(who, [input], 1);
+  const account = new Account(who, [input], Infinity);
   const by = (value: unknown) => {
     if (!world.throwsIn('by')) return choiceFor(value, spec.count);
     account.failure = { error: THROWN };
@@ -100,6 +100,13 @@ export function wireFanOut(input: Edge, spec: { count: number; byKey: boolean },
     () => fanOut(input.stream, spec.count, options),
     (i) => ix(input.promises.model).pipe(filter(isFor(i))),
   );
+  input.onValue.push((_value, asked) => {
+    // What a branch has left behind may still be on its way to `onDiscard`, which can call back in.
+    const isQueued = (value: unknown) =>
+      split.branches.some((each, i) => each.state !== 'left' && isFor(i)(value));
+    const earlier = [...account.held.keys()].slice(0, -1);
+    world.expect(!asked || !earlier.some(isQueued), 'Bound', who, 'asked for a second value');
+  });
   split.branches.forEach((branch, i) => {
     neverIdles(branch, () => [...account.held.keys()].some(isFor(i)));
     account.watch(branch).onValue.push((value) => {
