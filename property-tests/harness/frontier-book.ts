@@ -27,6 +27,8 @@ export class FrontierBook {
   /** Every seed and child that the stage has been shown, and has not discarded. */
   readonly #shown = new Set<unknown>();
   readonly #seeds = new Set<unknown>();
+  /** Seeds that have yet to meet `distinctBy`. */
+  readonly #unread = new Set<unknown>();
   /** Seeds that `distinctBy` threw for. Each is an item of its own, since it belongs to no visit. */
   readonly #spoiled = new Set<unknown>();
   /** The values for whose sake each item is due. */
@@ -57,6 +59,7 @@ export class FrontierBook {
     this.#maxDepth = spec.maxDepth ?? Infinity;
     this.#maxFrontier = spec.maxFrontier ?? Infinity;
     book.inTurn = false;
+    book.hasUnreadSeed = () => this.#unread.size > 0;
     if (spec.distinct && this.#maxDepth < Infinity) book.heldBack = (waiting) => this.#heldBack(waiting);
     input.onValue.push((seed, asked) => {
       this.#takeSeed(seed);
@@ -98,6 +101,7 @@ export class FrontierBook {
   /** A throw fails the seed that is being placed, or the parent of the child. */
   distinctBy(value: unknown): unknown {
     const { book } = this;
+    this.#unread.delete(value);
     // Any other value is a remembered child, to which the one being placed has found a shorter way.
     const find = this.#seeds.has(value) ? { value } : (this.#offered ?? this.#placing!);
     this.#offered = undefined;
@@ -123,6 +127,7 @@ export class FrontierBook {
       'Conservation',
       `discarded ${nameOf(value)}, which it did not hold`,
     );
+    this.#unread.delete(value);
     if (reason === 'overflow' && !this.#seeds.has(value)) book.world.reach('frontier overflow');
     if (this.#depths.has(value)) return book.discard(this.itemOf(value), reason);
     this.#unstarted.push([value, reason]);
@@ -137,6 +142,7 @@ export class FrontierBook {
   #takeSeed(seed: unknown) {
     this.#shown.add(seed);
     this.#seeds.add(seed);
+    if (this.spec.distinct) this.#unread.add(seed);
     if (this.#claim(seed).run) this.book.world.reach('late seed');
   }
 

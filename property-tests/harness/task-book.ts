@@ -36,6 +36,8 @@ export class TaskBook {
   heldBack = (_waiting: readonly Item[]): readonly Item[] => [];
   /** Whether more children have been waiting than `maxFrontier` allows. */
   frontierOverflowed = false;
+  /** Whether it holds a seed that it has not looked at, which may be a second value for a finished item. */
+  hasUnreadSeed = () => false;
   /** Items discarded before they started, where that is booked only at the end. */
   readonly refused = new Set<Item>();
   #calls = 0;

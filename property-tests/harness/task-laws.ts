@@ -170,7 +170,10 @@ export class TaskLaws {
     this.#expect(!waits || !output.open, 'No idling', 'keeps a result though demand is open');
     // A value that has been reported may still have results that are due.
     const lastResults = !output.open && this.#items.some((item) => item.owed > 0);
-    const finished = !held.length && !lastResults && (stopping || !input.active);
+    // A seed is read only when there is a slot for it, and a stopped task keeps its slot for a while.
+    const awaitsSlot =
+      this.book.hasUnreadSeed() && this.#items.some(({ run }) => run && world.unsettled.has(run.feed));
+    const finished = !held.length && !awaitsSlot && !lastResults && (stopping || !input.active);
     this.#expect(!finished, 'Completion', 'has nothing left to do, and has not ended');
     this.#expect(stopping || !isIdling(this.book, held), 'No idling', 'has a free slot that it does not use');
   }
