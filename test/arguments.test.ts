@@ -102,6 +102,12 @@ it.each([
   ['collect', [EMPTY, { grace: NaN }], RangeError, 'grace must be a number of at least 0, but got NaN'],
   ['toAsyncIterable', [EMPTY, { signal: true }], TypeError, 'signal must be an AbortSignal, but got true'],
   ['toReadableStream', [EMPTY, 1], TypeError, 'options must be an object, but got 1'],
+  [
+    'toIx',
+    [EMPTY, { signal: AbortSignal.abort() }],
+    TypeError,
+    'signal must be left out, and passed to the Ix function that reads, but got an object',
+  ],
   ['toIx', [1], TypeError, 'source must be an Observable, but got 1'],
 ])('%s refuses a bad argument at the call: %$', (name, args, type, message) => {
   expect(() => ({ ...sluice, toIx })[name](...args)).toThrow(new type(`${name}: ${message}.`));

@@ -37,8 +37,6 @@ export class Account {
   reported: Failure | undefined;
   /** A sink passes even an abort on only when the work above it has settled. */
   awaitsCleanup = false;
-  /** It takes no `onDiscard`, so what it holds when it is cut short goes unreported. */
-  silent = false;
   readonly outputs: Edge[] = [];
   /** For a sink, which has no output edge. */
   cancelled = false;
@@ -72,7 +70,7 @@ export class Account {
       (reason) => this.#fits(reason),
     );
     world.whenOver.push(() => {
-      if (!this.held.size || (this.silent && this.#fits('aborted'))) return;
+      if (!this.held.size) return;
       world.expect(false, 'Conservation', who, `lost ${nameOf([...this.held.keys()])}`);
     });
   }

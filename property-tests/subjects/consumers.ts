@@ -210,16 +210,12 @@ interface Reader {
   leave(): Promise<unknown> | undefined;
 }
 
-const reading = (
-  open: (source: Observable<unknown>, options: SinkOptions) => Reader,
-  { weight = 1, silent = false } = {},
-) =>
+const reading = (open: (source: Observable<unknown>, options: SinkOptions) => Reader, { weight = 1 } = {}) =>
   subject(
     record({ habits }),
     (input: Edge, spec, who): Consumer => {
       const { world } = input;
       const book = new SinkBook(input, who);
-      book.account.silent = silent;
       let reader: Reader | undefined;
       let leaving: Promise<unknown> | undefined;
       world.offer('unsubscribe', () => {
@@ -254,9 +250,8 @@ export const iterated = reading(
 );
 
 /** Ix passes its signal to the iterator. */
-export const ixIterated = reading(
-  (source, { signal }) => fromIterator(toIx(source)[Symbol.asyncIterator](signal)),
-  { silent: true },
+export const ixIterated = reading((source, { signal, ...options }) =>
+  fromIterator(toIx(source, options)[Symbol.asyncIterator](signal)),
 );
 
 export const streamed = reading((source, options) => {

@@ -283,6 +283,15 @@ describe('toIx', () => {
     expect([source.reads, source.closed]).toEqual([3, true]);
   });
 
+  it('reports what an unpaced source had queued when its reader left', async () => {
+    const onDiscard = discards();
+    expect(await toArray(toIx(of(1, 2, 3), { onDiscard }).pipe(ixTake(1)))).toEqual([1]);
+    expect(onDiscard.calls).toEqual([
+      [2, 'aborted'],
+      [3, 'aborted'],
+    ]);
+  });
+
   it('is aborted by the signal that Ix passes down', async () => {
     const controller = new AbortController();
     const run = watch(toArray(toIx(slowToStop()), controller.signal));

@@ -1,18 +1,21 @@
 import { AsyncIterableX } from 'ix/asynciterable';
 import type { Observable } from 'rxjs';
-import { checkObservable } from '../../core/check.js';
+import { badArgument } from '../../core/check.js';
+import { checkSink, type SinkOptions } from '../../sinks/sink.js';
 import { SinkIterator } from '../../sinks/sink-iterator.js';
 
 class PipelineIterable<T> extends AsyncIterableX<T> {
   readonly #source: Observable<T>;
+  readonly #options: SinkOptions<T>;
 
-  constructor(source: Observable<T>) {
+  constructor(source: Observable<T>, options: SinkOptions<T>) {
     super();
     this.#source = source;
+    this.#options = options;
   }
 
   [Symbol.asyncIterator](signal?: AbortSignal): AsyncIterator<T> {
-    return new SinkIterator('toIx', this.#source, { signal });
+    return new SinkIterator('toIx', this.#source, { ...this.#options, signal });
   }
 }
 
@@ -20,7 +23,8 @@ class PipelineIterable<T> extends AsyncIterableX<T> {
  * Turns a pipeline into an Ix `AsyncIterableX`, whose reads are demand.
  *
  * @remarks
- * Each iteration is one subscription, made at its first read.
+ * Each iteration is one subscription, made at its first read. The options are those of the other
+ * sinks, except that the signal comes from Ix.
  *
  * - Order: kept.
  * - Holds: nothing from a paced source.
@@ -39,7 +43,13 @@ class PipelineIterable<T> extends AsyncIterableX<T> {
  *
  * @public
  */
-export function toIx<T>(source: Observable<T>): AsyncIterableX<T> {
-  checkObservable('toIx', 'source', source);
-  return new PipelineIterable(source);
+export function toIx<T>(
+  source: Observable<T>,
+  options: Omit<SinkOptions<NoInfer<T>>, 'signal'> = {},
+): AsyncIterableX<T> {
+  checkSink('toIx', source, options);
+  const { signal } = options as SinkOptions<T>;
+  if (signal)
+    throw badArgument('toIx', 'signal', 'left out, and passed to the Ix function that reads', signal);
+  return new PipelineIterable(source, options);
 }
