@@ -44,6 +44,16 @@ describe('Ring', () => {
 });
 
 describe('List', () => {
+  it('tells whether an entry is the only one in a list', () => {
+    const [list, first] = [new List(), new Entry(1)];
+    const alone = [first.alone];
+    for (const entry of [first, new Entry(2)]) {
+      list.push(entry);
+      alone.push(first.alone);
+    }
+    expect(alone).toEqual([false, true, false]);
+  });
+
   it('lets an entry leave from the middle, and keeps the place of one that is pushed again', () => {
     const list = new List<string>();
     const [a, b, c] = ['a', 'b', 'c'].map((item) => new Entry(item));
@@ -86,6 +96,18 @@ describe('Valve', () => {
     valve.set(true);
     valve.set(true);
     expect(woken).toEqual(['lone', 'late', 'lone']);
+  });
+
+  it('lets a lone waiter go, though another began to wait while it was being called', () => {
+    const valve = new Valve(false);
+    const late = new Entry(() => {});
+    const lone = new Entry(() => {
+      valve.set(false);
+      valve.wait(late);
+    });
+    valve.wait(lone);
+    valve.set(true);
+    expect([lone.listed, late.listed]).toEqual([false, true]);
   });
 
   it('keeps the stack flat when a waiter reopens it', () => {

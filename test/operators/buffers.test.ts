@@ -1,5 +1,13 @@
 import { concat, from, NEVER, of, range, Subject, take, throwError } from 'rxjs';
-import { abortOn, bufferBounded, bufferDrain, BufferOverflowError, collect, fromPull } from 'rx-sluice';
+import {
+  abortOn,
+  bufferBounded,
+  bufferDrain,
+  BufferOverflowError,
+  Channel,
+  collect,
+  fromPull,
+} from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it, vi } from 'vitest';
 import { advance, counter, discards, probing, useVirtualTime } from '../helpers.js';
@@ -102,6 +110,21 @@ describe('bufferDrain', () => {
       'bufferDrain: the result of weigh must be a number of at least 0',
     );
     expect(onDiscard.calls).toEqual([[bad, 'failed']]);
+  });
+
+  it('reads a paced source on while it weighs, and pauses it at a full batch', () => {
+    const source = counter(100);
+    const consumer = manualConsumer(fromPull(source).pipe(bufferDrain(9, { maxWeight: 4, weigh: () => 1 })));
+    consumer.open(1);
+    expect([consumer.values, source.reads]).toEqual([[[0, 1, 2, 3]], 8]);
+  });
+
+  it('lets no paced value overtake the one that is being weighed', () => {
+    const channel = new Channel(1);
+    const weigh = (value) => (value === 'first' && channel.trySend('second'), 1);
+    const consumer = manualConsumer(channel.pipe(bufferDrain(2, { maxWeight: 9, weigh })), { open: true });
+    channel.trySend('first');
+    expect(consumer.values).toEqual([['first', 'second']]);
   });
 
   it('keeps the value if the source ends inside weigh', async () => {

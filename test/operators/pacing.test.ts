@@ -9,6 +9,7 @@ import {
   observeOn,
   asyncScheduler,
   of,
+  repeat,
   share,
   shareReplay,
   Subject,
@@ -119,6 +120,42 @@ describe('keepPace', () => {
     b.open(2);
     a.open(1);
     expect([a.values, b.values]).toEqual([[1], [1, 2]]);
+  });
+
+  it('paces a second subscription by the subscriber whose first has ended', async () => {
+    const again = (input) => input.pipe(plain, repeat({ delay: 5 }));
+    const piped = fromPull([1, 2]).pipe(keepPace(again));
+    const [idle, busy] = [manualConsumer(piped), manualConsumer(piped)];
+    busy.open(3);
+    await advance(20);
+    expect([idle.values, busy.values]).toEqual([[], [1, 2, 1]]);
+  });
+
+  it('holds a source that is subscribed after the last subscriber has left', async () => {
+    const source = counter(100);
+    const shared = fromPull(source).pipe(
+      keepPace((input) => input.pipe(subscribeOn(asyncScheduler, 5), shareReplay(1))),
+    );
+    manualConsumer(shared, { open: true }).unsubscribe();
+    await advance(10);
+    expect(source.reads).toBe(0);
+    const second = manualConsumer(shared);
+    second.open(2);
+    expect(second.values).toEqual([0, 1]);
+  });
+
+  it('fails a sink that still shares the source, not one that has left', async () => {
+    const source = new Subject();
+    const onDiscard = () => JSON.parse('{');
+    const task = (n) => (n ? never() : [n]);
+    const shared = source.pipe(mergeBounded(1, task, { onDiscard, maxQueued: 0 }), keepPace(share()));
+    const [left, stays] = [watch(drain(shared.pipe(take(1)))), watch(drain(shared, undefined, { grace: 0 }))];
+    source.next(0);
+    await advance();
+    source.next(1);
+    source.next(2);
+    await advance(1);
+    expect([left.state, stays.error]).toEqual(['resolved', expect.any(SyntaxError)]);
   });
 
   it('does not run a source on for nobody when the last subscriber of shareReplay has left', () => {

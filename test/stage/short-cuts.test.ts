@@ -1,6 +1,7 @@
 import {
   concat,
   EMPTY,
+  filter,
   ignoreElements,
   map,
   merge,
@@ -59,6 +60,23 @@ describe('the short cuts of a plain stage', () => {
       );
       expect(results).toEqual(Array(1000).fill(0));
       expect(pump.mock.calls.length).toBeLessThan(10);
+    },
+  );
+
+  it.each([false, true])(
+    'are taken again once a result that had to wait has left, ordered: %s',
+    async (ordered) => {
+      const steps = [TaskStage, Reader].map((type) => vi.spyOn(type.prototype, 'step'));
+      const piped = fromPull(counter(1000)).pipe(
+        filter(() => true),
+        mergeBounded(4, async (n) => n, { ordered }),
+      );
+      const consumer = manualConsumer(piped);
+      await advance();
+      consumer.open();
+      await advance();
+      expect(consumer.values).toEqual(numbers(1000));
+      for (const step of steps) expect(step.mock.calls.length).toBeLessThan(30);
     },
   );
 
