@@ -77,8 +77,8 @@ export class World {
   wasBusy = false;
   /** Whether the consumer is being given a value. */
   delivering = false;
-  /** An error that does not wait met `catchError` or `retry` during a delivery, so a value may follow inside it. */
-  recoveredInDelivery = false;
+  /** A stock `merge`, `catchError` or `retry` has had cause to send a value inside a delivery. */
+  nestedByStock = false;
   /** Errors thrown by `onDiscard`. Each may surface at the sink, or as RxJS's unhandled error. */
   discardErrors = 0;
   readonly onDiscardError: (() => void)[] = [];

@@ -12,11 +12,23 @@ import { THROWN } from '../harness/world.js';
 import { through, unbatched } from './passing.js';
 import { maybe, type Pick, pickFrom, subject, type Table, upTo } from './subject.js';
 
+/** The stock `merge` lets one input emit inside another's delivery. No input may do so inside its own. */
+function mayInterleave(inputs: readonly Edge[]) {
+  let inDelivery: Edge | undefined;
+  for (const input of inputs) {
+    input.onValue.push(() => {
+      if (!input.world.delivering) inDelivery = input;
+      else if (input !== inDelivery) input.world.nestedByStock = true;
+    });
+  }
+}
+
 /** Joins branches with `fanIn`, or with the stock `merge`. */
 function join(inputs: readonly Edge[], fairly: boolean, who: string): Edge {
   const streams = inputs.map((input) => input.stream);
   const model = ixConcat([], ...inputs.map((input) => input.promises.model));
   if (!fairly) {
+    mayInterleave(inputs);
     const paced = inputs.every((input) => input.promises.paced);
     return inputs[0].next(`${who}, merged`, merge(...streams), { model, ordered: false, paced });
   }

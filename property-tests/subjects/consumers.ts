@@ -65,7 +65,7 @@ export const manual = subject(
     world.whenOver.push(() => {
       const excused = (violation: string) =>
         (violation.startsWith('Pace') && !input.promises.paced) ||
-        (violation.startsWith('Flat stack') && world.recoveredInDelivery);
+        (violation.startsWith('Flat stack') && world.nestedByStock);
       const violation = consumer?.violations.find((each) => !excused(each));
       world.expect(!violation, 'Pace', who, `noted: ${violation}`);
     });

@@ -111,7 +111,7 @@ export function recovers(input: Edge) {
   const { world } = input;
   input.onEnd.push(() => {
     world.offModel ||= input.aborted;
-    world.recoveredInDelivery ||= input.state === 'failed' && world.delivering;
+    world.nestedByStock ||= input.state === 'failed' && world.delivering;
   });
 }
 
