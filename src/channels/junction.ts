@@ -101,6 +101,8 @@ export class Junction<T> extends ExaminingStage<T, never> {
   /** Removes a track's oldest value, for a branch to emit. */
   take({ queue }: Track<T>): T {
     if (queue.length === this.capacity + 1) this.#overCapacity--;
+    // The consumer may make a paced source send, before the pump has closed the demand.
+    if (this.#overCapacity) this.valve.open = false;
     this.probe?.delivered();
     return queue.shift();
   }

@@ -42,3 +42,14 @@ it.each([
   first.next('a');
   expect(consumer.values).toEqual(['a', 'b']);
 });
+
+it('takes no second value for a slow branch when a fast one makes its paced source send', () => {
+  const [channel, other] = [new Channel(1), new Channel(1)];
+  const [fast, slow] = broadcast(merge(channel, other), 2, { capacity: 0 });
+  const waiting = manualConsumer(slow);
+  manualConsumer(fast, { open: true, onValue: (value) => value === 'first' && other.trySend('second') });
+  channel.trySend('first');
+  expect([other.length, waiting.values]).toEqual([1, []]);
+  waiting.open();
+  expect(waiting.values).toEqual(['first', 'second']);
+});
