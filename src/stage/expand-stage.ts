@@ -130,7 +130,8 @@ export class ExpandStage<T, R> extends TaskStage<T> {
         const advice = 'Its frontier grows with the graph: set distinctBy or maxDepth, or raise maxFrontier.';
         const waiting = frontier.takeAll();
         const deepest = waiting.pop() as T;
-        this.withoutSteps(() => this.discard(waiting, 'failed'));
+        // The stage's end reports the others, by what has then really ended it.
+        for (const value of waiting) this.backlog.push(value);
         this.refuse(deepest, overflowError(this, maxFrontier, 'maxFrontier', advice));
       }
       if (this.closed) return;

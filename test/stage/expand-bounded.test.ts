@@ -341,6 +341,18 @@ describe('expandBounded', () => {
       },
     );
 
+    it('calls no value failed when onDiscard unsubscribes at an overflow of the frontier', () => {
+      const [seeds, note] = [new Subject(), discards()];
+      const onDiscard = (...call) => (note(...call), run.unsubscribe());
+      const run = expand(seeds, 1, { a: 'bc' }, { maxFrontier: 1, onDiscard });
+      seeds.next('a');
+      expect(note.calls).toEqual([
+        ['c', 'overflow'],
+        ['a', 'aborted'],
+        ['b', 'aborted'],
+      ]);
+    });
+
     it('ignores an error from the key of a value that has been discarded meanwhile', () => {
       const stop = new AbortController();
       const key = (node) => (node === 'b' ? (stop.abort(), JSON.parse('{')) : node);
