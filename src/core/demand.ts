@@ -14,14 +14,14 @@ export interface Demand {
 export class Valve implements Demand {
   readonly waiters = new List<() => void>();
   #waking = false;
-  /** The first waiter has asked to wait since it was last called. */
-  #waitsAgain = false;
+  /** The waiter that is being called, until it asks to wait again. */
+  #called: Waiter | undefined;
 
   constructor(public open: boolean) {}
 
   wait(waiter: Waiter): void {
     this.waiters.push(waiter);
-    if (this.waiters.end.next === waiter) this.#waitsAgain = true;
+    if (this.#called === waiter) this.#called = undefined;
   }
 
   /**
@@ -37,14 +37,16 @@ export class Valve implements Demand {
       for (let waiter; this.open === true && (waiter = end.next) !== end;) {
         // A lone waiter mostly waits again, so it stays listed while it is called.
         if (waiter.next !== end) waiter.leave();
-        this.#waitsAgain = false;
+        this.#called = waiter;
         waiter.item();
-        if (end.next !== waiter || ((this.#waitsAgain as boolean) === true && waiter.next === end)) continue;
+        const waitsAgain = this.#called !== waiter;
+        if (end.next !== waiter || (waitsAgain && waiter.next === end)) continue;
         waiter.leave();
-        if (this.#waitsAgain) this.waiters.push(waiter);
+        if (waitsAgain) this.waiters.push(waiter);
       }
     } finally {
       this.#waking = false;
+      this.#called = undefined;
     }
   }
 }

@@ -110,6 +110,19 @@ describe('Valve', () => {
     expect([lone.listed, late.listed]).toEqual([false, true]);
   });
 
+  it('keeps a waiter that waits again behind one that then leaves', () => {
+    const valve = new Valve(false);
+    const second = new Entry(() => {});
+    const first = new Entry(() => {
+      valve.set(false);
+      valve.wait(first);
+      second.leave();
+    });
+    for (const waiter of [first, second]) valve.wait(waiter);
+    valve.set(true);
+    expect(first.listed).toBe(true);
+  });
+
   it('keeps the stack flat when a waiter reopens it', () => {
     const valve = new Valve(false);
     let wakes = 0;
