@@ -38,7 +38,7 @@ export class DirectStage<T> extends TaskStage<T> {
     this.emitting = false;
     const quiet = this.backlog.length === 0 && ledger.results === 0 && this.ending === undefined;
     const read = quiet && this.pumpAgain === false ? this.inlet.supplier?.take() : undefined;
-    if (read !== undefined && this.backlog.length === 0) {
+    if (read !== undefined && this.pumpAgain === false) {
       ledger.readmit(job, read.value);
       this.#start(job);
     } else this.#free(job, quiet, read);
@@ -73,7 +73,7 @@ export class DirectStage<T> extends TaskStage<T> {
 
   /**
    * Lets a job go, and asks for a value in its place if the pump has nothing else to do.
-   * `read` is a value that must queue behind one that was pushed while it was being read.
+   * `read` is a value that must wait for the pump, because something happened while it was read.
    */
   #free(job: Job<T>, quiet: boolean, read: { readonly value: T } | undefined): void {
     if (read !== undefined) {

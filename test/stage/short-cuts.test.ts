@@ -131,6 +131,20 @@ describe('the short cuts of a plain stage', () => {
     expect(probe.events('mergeBounded').match(/taken/g)).toHaveLength(4);
   });
 
+  it('ordered, deliver a result that came during a read before they start the next task', async () => {
+    const [inner, log] = [new Subject(), []];
+    function* source() {
+      yield* [0, 1];
+      inner.next('streamed');
+      yield 2;
+    }
+    const task = (n) => (log.push(`start ${n}`), n === 1 ? inner : Promise.resolve('first'));
+    const piped = fromPull(source).pipe(mergeBounded(2, task, { ordered: true }));
+    manualConsumer(piped, { open: true, onValue: (value) => log.push(value) });
+    await advance();
+    expect(log).toEqual(['start 0', 'start 1', 'first', 'streamed', 'start 2']);
+  });
+
   it('tell a monitor of each value that refills a slot', async () => {
     const probe = probing();
     await drain(
