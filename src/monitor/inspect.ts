@@ -90,14 +90,9 @@ export function periodOf(gate: Gate): number {
   return (gate as { readonly period?: number }).period ?? 0;
 }
 
-/** The plain number among a task stage's limits, or `Infinity`. */
-export function countOf(stage: Watched): number {
-  return (stage as Stage).plan.limits.count;
-}
-
 /** The limit object that decides a task stage's slots, if a plain number does not. */
 export function narrowestGateOf(stage: Watched): Gate | undefined {
-  const { count, gates } = (stage as Stage).plan.limits;
+  const { count, gates } = limitsOf(stage);
   return gates.find((gate) => gate.size < count && gates.every((other) => gate.size <= other.size));
 }
 

@@ -2,9 +2,9 @@ import type { Watched, Watcher } from '../core/probe.js';
 import { bothProbes, Gauge } from './gauge.js';
 import {
   capacityOf,
-  countOf,
   feedsSink,
   isBranch,
+  limitsOf,
   type Outlet,
   outletOf,
   roleOf,
@@ -76,7 +76,7 @@ export class Tracker implements Watcher {
     const { kind, name: ownName } = (role === 'consumer' && feedsSink(part) && sinkOf(part.scope)) || part;
     const below = outlet?.to.row;
     const parent = outlet?.task ? below : below?.parent;
-    const size = role === 'task' ? countOf(part) : capacityOf(part);
+    const size = role === 'task' ? limitsOf(part).count : capacityOf(part);
     let name = isBranch(part) ? `${ownName ?? kind} branches` : ownName;
     let key = `${role} ${kind} ${name === undefined ? `${size} ${this.#ids.get(below)} ${!outlet?.task}` : `"${name}`}`;
     if (!this.#rows.has(key) && this.#rows.size >= MOST_ROWS) {
