@@ -1,5 +1,7 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { UnrecoverableError } from 'bullmq';
+import { inspect } from 'node:util';
+import { Job, UnrecoverableError } from 'bullmq';
 import { Redis } from 'ioredis';
 import { catchError, concatWith, from, map, NEVER, retry, take, tap } from 'rxjs';
 import {
@@ -353,6 +355,44 @@ describe('fromQueue', () => {
     ).toEqual(['a']);
     expect([await client.ping(), client.listenerCount('error')]).toEqual(['PONG', 0]);
     await eventually(async () => expect(await connectionCount(queue)).toBe(2));
+  });
+
+  it('hands out plain BullMQ jobs, which can be logged and serialised', async () => {
+    const { queue, jobs } = await setUp(['a']);
+    const { held, has } = hold(jobs);
+    await has(1);
+    const { job } = held[0];
+    expect(job).toBeInstanceOf(Job);
+    const stored = JSON.parse(JSON.stringify(await queue.getJob(job.id)));
+    expect(JSON.parse(JSON.stringify(job))).toEqual({ ...stored, token: job.token });
+    expect(inspect(job, { depth: 0 })).not.toContain('lease');
+  });
+
+  it("runs each job in a span of BullMQ's telemetry, which ends once the job is settled", async () => {
+    const storage = new AsyncLocalStorage<string>();
+    const ended: string[] = [];
+    const startSpan = (name) => ({
+      setSpanOnContext: () => name,
+      setAttributes() {},
+      addEvent() {},
+      recordException() {},
+      end: () => void ended.push(name),
+    });
+    const contextManager = {
+      active: () => storage.getStore(),
+      with: (context, action) => storage.run(context, action),
+      getMetadata: () => '',
+    };
+    const { queue, jobs } = await setUp(['a'], { telemetry: { tracer: { startSpan }, contextManager } });
+    const span = `process ${queue.name}`;
+    const seen = await collect(
+      jobs.pipe(
+        mergeBounded(1, async ({ ack }) => [storage.getStore(), ended.includes(span), await ack()]),
+        take(1),
+      ),
+    );
+    expect(seen).toEqual([[span, false, true]]);
+    expect(ended).toContain(span);
   });
 
   it('refuses bad arguments at the call, and shows no password', () => {

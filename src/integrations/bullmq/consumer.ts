@@ -1,8 +1,9 @@
-import { inspect } from 'node:util';
-import { type Job, WaitingError, Worker, type WorkerOptions } from 'bullmq';
+import type { Job, WorkerOptions } from 'bullmq';
 import { noop } from '../../core/abort.js';
-import { isClient, isRefusal, ownConnection } from './connection.js';
-import { checkJson } from './json.js';
+import { List } from '../../core/list.js';
+import { isRefusal, ownConnection } from './connection.js';
+import { Lease, type Verdict } from './lease.js';
+import { type LeasedJob, LeasingWorker } from './leasing-worker.js';
 import { Lifeline } from './lifeline.js';
 
 /**
@@ -27,89 +28,6 @@ export interface Delivery<T, R = unknown> {
   readonly fail: (error: unknown) => Promise<boolean>;
 }
 
-type Verdict = 'completed' | 'failed' | 'returned';
-
-/** One job, from the call of the worker's processor until BullMQ has finished with it. */
-class Lease {
-  /** What the processor returns. BullMQ renews the lock for as long as it is pending. */
-  readonly work: Promise<unknown>;
-  readonly recorded: Promise<boolean>;
-  verdict: Verdict | undefined;
-  confirm!: (recorded: boolean) => void;
-  #resolve!: (result: unknown) => void;
-  #reject!: (error: Error) => void;
-
-  constructor(readonly job: Job) {
-    this.work = new Promise((resolve, reject) => {
-      this.#resolve = resolve;
-      this.#reject = reject;
-    });
-    this.recorded = new Promise((resolve) => (this.confirm = resolve));
-  }
-
-  ack(where: string, result: unknown): Promise<boolean> {
-    if (result !== undefined) checkJson(where, 'the result', result);
-    if (this.#decide('completed')) this.#resolve(result);
-    return this.recorded;
-  }
-
-  fail(error: unknown): Promise<boolean> {
-    if (this.#decide('failed')) this.#reject(toError(error));
-    return this.recorded;
-  }
-
-  /** `WaitingError` tells the worker that the job has been moved, so no attempt is counted. */
-  giveBack(): void {
-    if (!this.#decide('returned')) return;
-    const moved = (): void => this.#reject(new WaitingError());
-    // If the move fails, the lock expires and BullMQ recovers the job as stalled.
-    this.job.moveToWait(this.job.token).then(moved, moved);
-  }
-
-  /** Lets go of the job without a word to Redis. */
-  abandon(): void {
-    if (this.#decide('returned')) this.#reject(new WaitingError());
-    this.confirm(false);
-  }
-
-  #decide(verdict: Verdict): boolean {
-    if (this.verdict) return false;
-    this.verdict = verdict;
-    return true;
-  }
-}
-
-/** BullMQ reads the `message` of whatever a processor throws. */
-function toError(error: unknown): Error {
-  if (typeof (error as Partial<Error> | null | undefined)?.message === 'string') return error as Error;
-  return new Error(typeof error === 'string' ? error : inspect(error));
-}
-
-/** A worker that tells when it has finished with a job, and whose close can be cut short. */
-class LeasingWorker extends Worker {
-  onFinished: (job: Job) => void = noop;
-
-  /** No event names a job whose outcome could not be recorded. */
-  override async processJob(job: Job, token: string, fetchNext?: () => boolean): Promise<void | Job> {
-    try {
-      return await super.processJob(job, token, fetchNext);
-    } finally {
-      this.onFinished(job);
-    }
-  }
-
-  /** `close(true)` does nothing once a graceful close has begun, and that waits for Redis. */
-  cut(): void {
-    const { backend } = this;
-    if (backend.closing && !isClient(this.opts.connection)) {
-      backend.client.then((client) => client.disconnect(), noop);
-    }
-    // Pausing is what stops the timer of the stalled check.
-    const steps = [this.pause(true), this.close(true), this.lockManager.close(), backend.close(true)];
-    for (const step of steps) step.catch(noop);
-  }
-}
-
 /** Where a consumer reports. */
 export interface Recipient {
   delivered(delivery: Delivery<unknown>): void;
@@ -128,7 +46,7 @@ export class Consumer {
   readonly #worker: LeasingWorker;
   readonly #lifeline: Lifeline;
   /** In the order in which the jobs were taken. */
-  readonly #leases = new Map<Job, Lease>();
+  readonly #leases = new List<Lease>();
   #stopped = false;
   #resolveClosed!: () => void;
 
@@ -143,15 +61,15 @@ export class Consumer {
     this.#recipient = recipient;
     this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
     const connection = ownConnection(options.connection);
-    const worker = new LeasingWorker(queueName, (job) => this.#take(job), {
+    const worker = new LeasingWorker(queueName, (job) => this.#take(job as LeasedJob), {
       ...options,
       connection,
       autorun: false,
     });
     this.#worker = worker;
     this.#lifeline = new Lifeline(where, worker, maxOutage, (error) => this.#lose(error));
-    worker.on('completed', (job) => this.#recorded(job, 'completed'));
-    worker.on('failed', (job) => this.#recorded(job as Job, 'failed'));
+    worker.on('completed', (job) => this.#recorded(job as LeasedJob, 'completed'));
+    worker.on('failed', (job) => this.#recorded(job as LeasedJob, 'failed'));
     worker.on('error', (error) => {
       if (!this.#stopped && !isRefusal(error)) recipient.warned(error);
     });
@@ -174,20 +92,20 @@ export class Consumer {
       this.#worker.close().then(done, done);
     }
     // Each goes to the front of the queue, so the last goes first.
-    for (const { job } of unwanted.toReversed()) this.#leases.get(job)?.giveBack();
-    if (!this.#leases.size) this.#lifeline.hurry();
+    for (const { job } of unwanted.toReversed()) (job as LeasedJob).lease?.giveBack();
+    if (!this.#leases.first) this.#lifeline.hurry();
   }
 
   /** Stops, and gives back every job that is not settled. */
   close(): void {
     this.stop();
-    for (const lease of [...this.#leases.values()].reverse()) lease.giveBack();
+    for (const lease of this.#leases.toArray().reverse()) lease.giveBack();
     this.#lifeline.hurry();
   }
 
-  #take(job: Job): Promise<unknown> {
-    const lease = new Lease(job);
-    this.#leases.set(job, lease);
+  #take(job: LeasedJob): Promise<unknown> {
+    const lease = (job.lease = new Lease(job));
+    this.#leases.push(lease.entry);
     if (this.#stopped) lease.giveBack();
     else {
       this.#recipient.delivered({
@@ -200,27 +118,26 @@ export class Consumer {
     return lease.work;
   }
 
-  #recorded(job: Job, verdict: Verdict): void {
-    const lease = this.#leases.get(job);
+  #recorded({ lease }: LeasedJob, verdict: Verdict): void {
     lease?.confirm(lease.verdict === verdict);
     this.#lifeline.heard();
   }
 
-  #finished(job: Job): void {
-    this.#leases.get(job)?.confirm(false);
-    this.#leases.delete(job);
+  #finished(job: LeasedJob): void {
+    job.lease?.confirm(false);
+    job.lease?.entry.leave();
+    job.lease = undefined;
     if (!this.#stopped) return;
     this.#lifeline.heard();
-    if (!this.#leases.size) this.#lifeline.hurry();
+    if (!this.#leases.first) this.#lifeline.hurry();
   }
 
   #lose(error: Error): void {
     this.#lifeline.close();
-    const matters = !this.#stopped || this.#leases.size > 0;
+    const matters = !this.#stopped || !!this.#leases.first;
     this.#stopped = true;
     this.#worker.cut();
-    for (const lease of this.#leases.values()) lease.abandon();
-    this.#leases.clear();
+    for (let lease; (lease = this.#leases.shift());) lease.abandon();
     this.#resolveClosed();
     if (matters) this.#recipient.lost(error);
   }
