@@ -1,75 +1,96 @@
-// fromQueue against a bare BullMQ worker, each emptying a full queue on a Redis started here.
-import { Queue, Worker } from 'bullmq';
-import { contest, standings, target } from '../harness.js';
+// fromQueue against a bare BullMQ worker, on a Redis started here.
+//
+// The two differ by less than the machine does from one second to the next, so `contest` cannot rank
+// them. They take turns at short bursts instead, and each turn is compared with its neighbour. The jobs
+// are added by this process: their garbage would slow whichever contestant collected it later.
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { Queue } from 'bullmq';
+import { median, table, target } from '../harness.js';
 
-const JOBS = 10_000;
+const BURST = 2000;
 const CONCURRENCY = 50;
-const WARMUPS = 1;
-const RUNS = 3;
+/** BullMQ and its client take about 30,000 jobs to reach their speed. */
+const WARMUPS = 15;
+const TURNS = 20;
+/** Two processes of one contestant differ by up to a tenth for as long as they live. */
+const ROUNDS = 15;
 
-const double = async (n) => n * 2;
+const CONSUME = new URL('../workers/consume.js', import.meta.url);
+const JOBS = Array.from({ length: BURST }, (_, data) => ({
+  name: 'double',
+  data,
+  opts: { removeOnComplete: true },
+}));
 
-/** Fills a queue for each run, and makes a run of `consume`, which resolves with its results' sum. */
-async function prepare(connection, consume) {
-  const queues = [];
-  for (let i = 0; i < WARMUPS + RUNS; i++) {
-    const queue = new Queue(`bench-${process.pid}-${i}`, { connection });
-    const opts = { removeOnComplete: true };
-    await queue.addBulk(Array.from({ length: JOBS }, (_, data) => ({ name: 'double', data, opts })));
-    queues.push(queue);
-  }
-  return async () => {
-    const queue = queues.pop();
-    const sum = await consume(queue.name);
-    const left = await queue.getJobCountByTypes('waiting', 'active', 'failed');
-    if (sum !== JOBS * (JOBS - 1) || left) throw new Error(`The sum is ${sum}, and ${left} jobs are left.`);
+function startConsumer(contestant, name, connection) {
+  const queue = new Queue(name, { connection });
+  const settings = { contestant, name, connection, burst: BURST, concurrency: CONCURRENCY };
+  const child = fork(CONSUME, [JSON.stringify(settings)]);
+  const gone = new AbortController();
+  const exited = once(child, 'exit').then(() => gone.abort(new Error(`${contestant} has exited.`)));
+  return {
+    times: [],
+    async runBurst() {
+      await queue.pause();
+      await queue.addBulk(JOBS);
+      const [[{ ms, sum }]] = await Promise.all([once(child, 'message', gone), queue.resume()]);
+      const left = await queue.getJobCountByTypes('waiting', 'active', 'failed');
+      if (sum !== BURST * (BURST - 1) || left)
+        throw new Error(`The sum is ${sum}, and ${left} jobs are left.`);
+      this.times.push(ms);
+    },
+    async stop() {
+      child.kill();
+      await Promise.all([exited, queue.close()]);
+    },
   };
 }
 
-export const consumers = {
-  'BullMQ Worker': ({ connection }) =>
-    prepare(connection, async (name) => {
-      const worker = new Worker(name, ({ data }) => double(data), { connection, concurrency: CONCURRENCY });
-      let sum = 0;
-      let count = 0;
-      await new Promise((resolve, reject) => {
-        worker.on('error', reject).on('completed', (_, result) => {
-          sum += result;
-          if (++count === JOBS) resolve();
-        });
-      });
-      await worker.close();
-      return sum;
-    }),
-
-  async fromQueue({ connection }) {
-    const { take } = await import('rxjs');
-    const { drain, mergeBounded } = await import('rx-sluice');
-    const { fromQueue } = await import('rx-sluice/bullmq');
-    return prepare(connection, async (name) => {
-      let sum = 0;
-      const work = async ({ data, ack }) => {
-        const result = await double(data);
-        if (await ack(result)) sum += result;
-      };
-      const jobs = fromQueue(name, { connection, prefetch: CONCURRENCY });
-      await drain(jobs.pipe(mergeBounded(CONCURRENCY, work), take(JOBS)));
-      return sum;
-    });
-  },
-};
+/** With two new processes: the worker's time for a job, and fromQueue's share of its throughput. */
+async function runRound(round, connection) {
+  const bare = startConsumer('BullMQ Worker', `bare-${round}`, connection);
+  const ours = startConsumer('fromQueue', `ours-${round}`, connection);
+  try {
+    for (let turn = 0; turn < WARMUPS + TURNS; turn++) {
+      for (const consumer of turn % 2 ? [bare, ours] : [ours, bare]) await consumer.runBurst();
+    }
+  } finally {
+    await Promise.all([bare.stop(), ours.stop()]);
+  }
+  const shares = bare.times.map((ms, turn) => ms / ours.times[turn]);
+  return {
+    microseconds: (median(bare.times.slice(WARMUPS)) * 1000) / BURST,
+    cold: median(shares.slice(0, WARMUPS)),
+    warm: median(shares.slice(WARMUPS)),
+  };
+}
 
 export default async function () {
   const { tsImport } = await import('tsx/esm/api');
   const { startRedis } = await tsImport('../../test/integration/redis.ts', import.meta.url);
   const { connection, stop } = await startRedis();
+  const rounds = [];
   try {
-    const options = { params: { connection }, warmups: WARMUPS, runs: RUNS, rounds: 7 };
-    const results = await contest(import.meta.url, 'consumers', Object.keys(consumers), options);
-    standings(`${JOBS.toLocaleString('en-US')} jobs, ${CONCURRENCY} at a time`, results, 'BullMQ Worker');
-    const share = results['BullMQ Worker'].ms / results.fromQueue.ms;
-    target("fromQueue's share of a bare worker's throughput", share, { atLeast: 0.9 });
+    while (rounds.length < ROUNDS) rounds.push(await runRound(rounds.length, connection));
   } finally {
     await stop();
   }
+  const row = (what, key, digits) => {
+    const figures = rounds.map((round) => round[key]);
+    return [
+      what,
+      ...[median(figures), Math.min(...figures), Math.max(...figures)].map((n) => n.toFixed(digits)),
+    ];
+  };
+  table(
+    [`${ROUNDS} rounds, ${CONCURRENCY} jobs at a time`, 'median', 'least', 'most'],
+    [
+      row('µs for a job of a bare worker', 'microseconds', 1),
+      row(`fromQueue's share, the first ${(WARMUPS * BURST).toLocaleString('en-US')} jobs`, 'cold', 3),
+      row("fromQueue's share, after those", 'warm', 3),
+    ],
+  );
+  const share = median(rounds.map(({ warm }) => warm));
+  target("fromQueue's share of a bare worker's throughput", share, { atLeast: 0.9 });
 }
