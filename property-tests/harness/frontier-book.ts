@@ -35,8 +35,6 @@ export class FrontierBook {
   readonly #claims = new Map<Item, Set<unknown>>();
   /** The children that each visit has given. */
   readonly #links = new Map<unknown, unknown[]>();
-  /** These join the frontier with no result, and its size is checked only at a result. */
-  readonly #broughtWithinReach = new Set<Item>();
   /** The depth at which each value started. */
   readonly #depths = new Map<unknown, number>();
   /** Discards of a value that never started. It may be a second value for a node that does start. */
@@ -90,8 +88,7 @@ export class FrontierBook {
       this.#shown.add(value);
       this.#links.set(parent.value, [...(this.#links.get(parent.value) ?? []), value]);
       if (this.#depths.get(from)! < this.#maxDepth) this.#claim(value, parent);
-      if (this.#maxFrontier < Infinity && this.#mostWaiting > this.#maxFrontier)
-        this.book.frontierOverflowed = true;
+      this.#noteOverflow();
       this.#offered = { value, parent, result };
       yield value;
       this.#offered = undefined;
@@ -156,7 +153,8 @@ export class FrontierBook {
   /** A child that was too deep is placed after all, because a late seed has made its parent shallower. */
   #bringWithinReach(child: unknown) {
     const [parent] = [...this.#links].find(([, children]) => children.includes(child))!;
-    this.#broughtWithinReach.add(this.#claim(child, this.book.items.get(parent)));
+    this.#claim(child, this.book.items.get(parent));
+    this.#noteOverflow();
     this.book.world.reach('child brought within reach');
   }
 
@@ -166,6 +164,11 @@ export class FrontierBook {
     const claims = item && this.#claims.get(item);
     if (claims?.delete(value) && !claims.size && !item!.run && !item!.failure)
       this.book.items.delete(item!.value);
+  }
+
+  #noteOverflow() {
+    if (this.#maxFrontier < Infinity && this.#mostWaiting > this.#maxFrontier)
+      this.book.frontierOverflowed = true;
   }
 
   /** The visits that some child leads to, and that have not started. */
@@ -178,7 +181,6 @@ export class FrontierBook {
     const { output, items, until } = this.book;
     if (!output.active || until) return;
     const onlyChildren = (item: Item) =>
-      !this.#broughtWithinReach.has(item) &&
       ![...this.#claims.get(item)!].some((value) => this.#seeds.has(value));
     const waiting = [...items.values()].filter(
       (item) => item.foundBy && !item.run && !item.over && !this.book.refused.has(item) && onlyChildren(item),

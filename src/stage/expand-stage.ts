@@ -95,6 +95,9 @@ export class ExpandStage<T, R> extends TaskStage<T> {
       }
       if (!this.mayGoOn()) return undefined;
       const job = this.#admitSeed(backlog.shift());
+      // A late seed can bring children within reach that were too deep before.
+      this.#checkFrontier();
+      if (this.closed) return undefined;
       if (job) return job;
     }
   }
@@ -110,7 +113,7 @@ export class ExpandStage<T, R> extends TaskStage<T> {
 
   protected override inspect(job: Job<T>, result: unknown): void {
     const { frontier } = this;
-    const { children, maxFrontier = MAX_QUEUED } = this.#expansion;
+    const { children } = this.#expansion;
     const parent = job.note as Visit<T>;
     if (!frontier.wantsChildren(parent)) return;
     const found = children(result as R, job.value);
@@ -126,14 +129,7 @@ export class ExpandStage<T, R> extends TaskStage<T> {
       } finally {
         this.#discardLate();
       }
-      if (!this.#refusing && this.#found > maxFrontier) {
-        const advice = 'Its frontier grows with the graph: set distinctBy or maxDepth, or raise maxFrontier.';
-        const waiting = frontier.takeAll();
-        const deepest = waiting.pop() as T;
-        // The stage's end reports the others, by what has then really ended it.
-        for (const value of waiting) this.backlog.push(value);
-        this.refuse(deepest, overflowError(this, maxFrontier, 'maxFrontier', advice));
-      }
+      this.#checkFrontier();
       if (this.closed) return;
     }
   }
@@ -152,6 +148,17 @@ export class ExpandStage<T, R> extends TaskStage<T> {
   /** The frontier as the user sees it: children found and not started. */
   get #found(): number {
     return this.frontier.length + this.#unstarted.size;
+  }
+
+  #checkFrontier(): void {
+    const { maxFrontier = MAX_QUEUED } = this.#expansion;
+    if (this.#refusing || this.#found <= maxFrontier) return;
+    const advice = 'Its frontier grows with the graph: set distinctBy or maxDepth, or raise maxFrontier.';
+    const waiting = this.frontier.takeAll();
+    const deepest = waiting.pop() as T;
+    // The stage's end reports the others, by what has then really ended it.
+    for (const value of waiting) this.backlog.push(value);
+    this.refuse(deepest, overflowError(this, maxFrontier, 'maxFrontier', advice));
   }
 
   #admitSeed(seed: T): Job<T> | undefined {

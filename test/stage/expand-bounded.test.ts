@@ -184,6 +184,26 @@ describe('expandBounded', () => {
       expect([run.visits.slice(6), run.state]).toEqual([['f3'], 'completed']);
     });
 
+    it('fails when a late seed brings more children within reach than maxFrontier allows', () => {
+      const after = (seed, maxFrontier) => {
+        const seeds = new Subject();
+        const run = expand(seeds, 1, { a: 'b', b: 'cde' }, { ...options, maxDepth: 1, maxFrontier });
+        seeds.next('a');
+        seeds.next(seed);
+        return run;
+      };
+      expect(after('b', 3)).toMatchObject({ visits: ['a0', 'b1', 'c1', 'd1', 'e1'], lost: [] });
+      expect(after('b', 2)).toMatchObject({
+        visits: ['a0', 'b1'],
+        error: { name: 'BufferOverflowError' },
+        lost: [
+          ['e', 'overflow'],
+          ['c', 'failed'],
+          ['d', 'failed'],
+        ],
+      });
+    });
+
     it('gives the children of a running value the depth that a late seed gave it', async () => {
       const seeds = new Subject();
       const run = expand(seeds, 2, { a: 'b', b: 'c', c: 'd' }, { ...options, maxDepth: 1 }, { b: 10 });
