@@ -68,12 +68,15 @@ export abstract class Gate implements Named {
     return this.used + weight <= this.capacity;
   }
 
-  /** Adds one of the `streamers`, and tells whether their tasks alone keep the gate shut. */
-  jams(streamer: Streamer): boolean {
+  addStreamer(streamer: Streamer): void {
     (this.streamers ??= new Set()).add(streamer);
+  }
+
+  /** Whether the tasks of the `streamers` alone keep the gate shut. */
+  get jammed(): boolean {
     if (this.size === Infinity || this.admits(1)) return false;
     let held = 0;
-    for (const each of this.streamers) held += each.streamsAt(this);
+    for (const each of this.streamers ?? []) held += each.streamsAt(this);
     return held >= this.stopsAt;
   }
 

@@ -51,6 +51,7 @@ export class Jam<T> implements Streamer {
     this.leave();
     if (!running || earliest?.state !== State.Waiting) return false;
     this.#gates = earliest.lane?.gates ?? [];
-    return this.#gates.filter((gate) => gate.jams(this)).length > 0 || running >= slots;
+    for (const gate of this.#gates) gate.addStreamer(this);
+    return running >= slots || this.#gates.some((gate) => gate.jammed);
   }
 }
