@@ -61,14 +61,13 @@ export default async function ({ small = 64, large = 1024 } = {}) {
     const params = await makeFile(folder, small);
     const results = await contest(import.meta.url, 'readers', Object.keys(readers), {
       params,
-      rounds: 3,
       warmups: 1,
       runs: 3,
     });
     standings(`${small} MB of lines`, results, READLINE);
-    target("fromLines' speed / readline's", results[READLINE].ms / results['fromLines, drain'].ms, {
-      atLeast: 1,
-    });
+    for (const name of ['fromLines, drain', 'fromLines, for await']) {
+      target(`${name}: speed / readline's`, results[READLINE].ms / results[name].ms, { atLeast: 1 });
+    }
 
     const once = (params) =>
       measure(import.meta.url, 'readers', 'fromLines, drain', { params, warmups: 0, runs: 1 });

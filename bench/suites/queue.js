@@ -9,6 +9,7 @@ import { Queue } from 'bullmq';
 import { median, table, target } from '../harness.js';
 
 const BURST = 2000;
+const FIRST_JOBS = 10_000;
 const CONCURRENCY = 50;
 /** BullMQ and its client take about 30,000 jobs to reach their speed. */
 const WARMUPS = 15;
@@ -17,15 +18,12 @@ const TURNS = 20;
 const ROUNDS = 15;
 
 const CONSUME = new URL('../workers/consume.js', import.meta.url);
-const JOBS = Array.from({ length: BURST }, (_, data) => ({
-  name: 'double',
-  data,
-  opts: { removeOnComplete: true },
-}));
+const OPTIONS = { removeOnComplete: true };
 
-function startConsumer(contestant, name, connection) {
+function startConsumer(contestant, name, connection, burst) {
+  const jobs = Array.from({ length: burst }, (_, data) => ({ name: 'double', data, opts: OPTIONS }));
   const queue = new Queue(name, { connection });
-  const settings = { contestant, name, connection, burst: BURST, concurrency: CONCURRENCY };
+  const settings = { contestant, name, connection, burst, concurrency: CONCURRENCY };
   const child = fork(CONSUME, [JSON.stringify(settings)]);
   const gone = new AbortController();
   const exited = once(child, 'exit').then(() => gone.abort(new Error(`${contestant} has exited.`)));
@@ -33,10 +31,10 @@ function startConsumer(contestant, name, connection) {
     times: [],
     async runBurst() {
       await queue.pause();
-      await queue.addBulk(JOBS);
+      await queue.addBulk(jobs);
       const [[{ ms, sum }]] = await Promise.all([once(child, 'message', gone), queue.resume()]);
       const left = await queue.getJobCountByTypes('waiting', 'active', 'failed');
-      if (sum !== BURST * (BURST - 1) || left)
+      if (sum !== burst * (burst - 1) || left)
         throw new Error(`The sum is ${sum}, and ${left} jobs are left.`);
       this.times.push(ms);
     },
@@ -48,22 +46,26 @@ function startConsumer(contestant, name, connection) {
 }
 
 /** With two new processes: the worker's time for a job, and fromQueue's share of its throughput. */
-async function runRound(round, connection) {
-  const bare = startConsumer('BullMQ Worker', `bare-${round}`, connection);
-  const ours = startConsumer('fromQueue', `ours-${round}`, connection);
+async function compare(round, connection, { burst, warmups, turns }) {
+  const bare = startConsumer('BullMQ Worker', `bare-${burst}-${round}`, connection, burst);
+  const ours = startConsumer('fromQueue', `ours-${burst}-${round}`, connection, burst);
   try {
-    for (let turn = 0; turn < WARMUPS + TURNS; turn++) {
-      for (const consumer of turn % 2 ? [bare, ours] : [ours, bare]) await consumer.runBurst();
+    for (let turn = 0; turn < warmups + turns; turn++) {
+      for (const consumer of (round + turn) % 2 ? [bare, ours] : [ours, bare]) await consumer.runBurst();
     }
   } finally {
     await Promise.all([bare.stop(), ours.stop()]);
   }
-  const shares = bare.times.map((ms, turn) => ms / ours.times[turn]);
   return {
-    microseconds: (median(bare.times.slice(WARMUPS)) * 1000) / BURST,
-    cold: median(shares.slice(0, WARMUPS)),
-    warm: median(shares.slice(WARMUPS)),
+    microseconds: (median(bare.times.slice(warmups)) * 1000) / burst,
+    share: median(bare.times.map((ms, turn) => ms / ours.times[turn]).slice(warmups)),
   };
+}
+
+async function runRound(round, connection) {
+  const warm = await compare(round, connection, { burst: BURST, warmups: WARMUPS, turns: TURNS });
+  const cold = await compare(round, connection, { burst: FIRST_JOBS, warmups: 0, turns: 1 });
+  return { microseconds: warm.microseconds, warm: warm.share, cold: cold.share };
 }
 
 export default async function () {
@@ -87,8 +89,8 @@ export default async function () {
     [`${ROUNDS} rounds, ${CONCURRENCY} jobs at a time`, 'median', 'least', 'most'],
     [
       row('µs for a job of a bare worker', 'microseconds', 1),
-      row(`fromQueue's share, the first ${(WARMUPS * BURST).toLocaleString('en-US')} jobs`, 'cold', 3),
-      row("fromQueue's share, after those", 'warm', 3),
+      row("fromQueue's share", 'warm', 3),
+      row(`its share over a process's first ${FIRST_JOBS.toLocaleString('en-US')} jobs`, 'cold', 3),
     ],
   );
   const share = median(rounds.map(({ warm }) => warm));
