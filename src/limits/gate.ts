@@ -2,11 +2,7 @@ import type { Named } from '../core/errors.js';
 import { List } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
 import { Claim, type ClaimOptions, resumeHere } from './claim.js';
-
-/** An ordered stage, whose streaming tasks hold their permits until an earlier task has had one. */
-export interface Streamer {
-  streamsAt(gate: Gate): number;
-}
+import { findStuck, Stall } from './stall.js';
 
 /**
  * The inside of every `Limit`. A subclass is only a policy: it counts, and says whether one more
@@ -28,8 +24,8 @@ export abstract class Gate implements Named {
   uniform = true;
   /** How many times a `perKey.limit` has returned it. From 2 on, it is not one key's own. */
   givenToKeys = 0;
-  /** The stages whose earliest task needs it while their later ones are running. */
-  streamers: Set<Streamer> | undefined;
+  /** The stalled stages that need it or hold it. */
+  stalls: Set<Stall> | undefined;
   /** False if `size` changes by itself. */
   readonly fixed: boolean = true;
   /** Whether the policy needs `claim.startedAt`. Reading the clock is not free. */
@@ -68,16 +64,10 @@ export abstract class Gate implements Named {
     return this.used + weight <= this.capacity;
   }
 
-  addStreamer(streamer: Streamer): void {
-    (this.streamers ??= new Set()).add(streamer);
-  }
-
-  /** Whether the tasks of the `streamers` alone keep the gate shut. */
-  get jammed(): boolean {
-    if (this.size === Infinity || this.admits(1)) return false;
-    let held = 0;
-    for (const each of this.streamers ?? []) held += each.streamsAt(this);
-    return held >= this.stopsAt;
+  /** Whether the queue would never move again if `held` of its permits never came back. */
+  isShutBy(held: number): boolean {
+    const weight = this.queue.first?.weight ?? 1;
+    return held + weight > this.stopsAt && !this.admits(weight);
   }
 
   /** The holder's work really begins, which may be a little after its reservation. */
@@ -97,6 +87,11 @@ export abstract class Gate implements Named {
     return new Claim(gates, options);
   }
 
+  /** Like `claim`, it is a method to keep the code out of bundles. */
+  stall(needs: readonly Gate[], permits: readonly Claim[], onStuck: () => void): Stall {
+    return new Stall(needs, permits, onStuck);
+  }
+
   /** Serves the queue. A subclass calls it when time alone has made room. */
   dispatch(): void {
     for (let claim; (claim = this.queue.first) && this.admits(claim.weight);) {
@@ -104,6 +99,8 @@ export abstract class Gate implements Named {
       claim.takeTurn(this);
     }
     this.review();
+    // A shrink, or a heavy waiter that is now first, can shut the gate with no stage taking a step.
+    if (this.stalls?.size) for (const stall of findStuck(this.stalls)) stall.wake?.();
   }
 
   /** Calls back soon after each growth in `size`, in the caller's async context, until stopped. */

@@ -1,5 +1,5 @@
 import type { Ring } from '../core/ring.js';
-import type { Gate, Streamer } from '../limits/gate.js';
+import type { Stall } from '../limits/stall.js';
 import { type Job, State } from './job.js';
 import type { Ledger } from './ledger.js';
 
@@ -7,6 +7,7 @@ interface Ordered<T> {
   readonly ledger: Ledger<T>;
   readonly running: number;
   readonly slots: number;
+  pump(): void;
 }
 
 /**
@@ -14,10 +15,9 @@ interface Ordered<T> {
  * can give back, while they wait for it to go first. A kept slot prevents that under a number, but
  * not if the limit has shrunk, is a wave that waits for them all, or is shared among stages or keys.
  */
-export class Jam<T> implements Streamer {
+export class Jam<T> {
   #jammed = false;
-  /** The gates that the earliest job needs. */
-  #gates: readonly Gate[] = [];
+  #stall: Stall | undefined;
 
   constructor(readonly stage: Ordered<T>) {}
 
@@ -35,14 +35,9 @@ export class Jam<T> implements Streamer {
     this.#jammed = jammed;
   }
 
-  streamsAt(gate: Gate): number {
-    return this.stage.ledger.jobs
-      .toArray()
-      .filter(({ valve, permit }) => valve && permit?.gates.includes(gate)).length;
-  }
-
   leave(): void {
-    for (const gate of this.#gates) gate.streamers?.delete(this);
+    this.#stall?.end();
+    this.#stall = undefined;
   }
 
   #check(): boolean {
@@ -50,8 +45,12 @@ export class Jam<T> implements Streamer {
     const { earliest } = ledger;
     this.leave();
     if (!running || earliest?.state !== State.Waiting) return false;
-    this.#gates = earliest.lane?.gates ?? [];
-    for (const gate of this.#gates) gate.addStreamer(this);
-    return running >= slots || this.#gates.some((gate) => gate.jammed);
+    const needs = earliest.lane?.gates;
+    this.#stall = needs?.[0]?.stall(
+      needs,
+      ledger.jobs.toArray().flatMap(({ valve, permit }) => (valve && permit) ?? []),
+      () => this.stage.pump(),
+    );
+    return running >= slots || !!this.#stall?.stuck;
   }
 }

@@ -18,12 +18,11 @@ import {
 useVirtualTime();
 
 describe('an ordered stage whose first value waits while later tasks stream', () => {
-  function failsOnce(limit, count) {
+  function failsOnce(limit, count, perKey?) {
     const inners = Array.from({ length: count }, () => counter(3));
     const task = (n, { attempt }) => (n ? inners[n] : attempt > 1 ? ['first'] : Promise.reject('again'));
-    const run = watch(
-      collect(fromPull(inners.keys()).pipe(mergeBounded(limit, task, { ordered: true, retry: () => 100 }))),
-    );
+    const stage = mergeBounded(limit, task, { ordered: true, perKey, retry: () => 100 });
+    const run = watch(collect(fromPull(inners.keys()).pipe(stage)));
     return { run, inners };
   }
 
@@ -92,6 +91,56 @@ describe('an ordered stage whose first value waits while later tasks stream', ()
     semaphore.resize(2);
     await advance(90);
     expect(run.value).toEqual(['first', 0, 1, 2, 0, 1, 2]);
+  });
+
+  /** A key for each value, with these limits. */
+  const keyed = (...limits) => ({ key: (n) => n, limit: (n) => limits[n] });
+
+  it.each([
+    ["the stage's limit", (semaphore) => failsOnce(semaphore, 2)],
+    ["its key's limit", (semaphore) => failsOnce(9, 2, keyed(semaphore, semaphore))],
+  ])('lets them end if %s shrinks while the first waits for it', async (_, start) => {
+    const semaphore = new Semaphore(2);
+    const { run } = start(semaphore);
+    await advance();
+    const permit = await semaphore.acquire();
+    await advance(200);
+    semaphore.resize(1);
+    permit.release();
+    await advance();
+    expect(run.value).toEqual(['first', 0, 1, 2]);
+  });
+
+  it.each([0, 1])('lets them end if the first waits behind a heavy waiter and %i others', async (others) => {
+    const semaphore = new Semaphore(2);
+    const { run } = failsOnce(semaphore, 2);
+    await advance();
+    const permit = await semaphore.acquire();
+    const waiters = [...Array(others).fill(1), 2].map((weight) => semaphore.run(() => weight, { weight }));
+    await advance(200);
+    permit.release();
+    await advance();
+    expect(run.value).toEqual(['first', 0, 1, 2]);
+    expect(await Promise.all(waiters)).toHaveLength(others + 1);
+  });
+
+  it("lets them end if two stages each hold what the other's first needs", async () => {
+    const [a, b] = [new Semaphore(1), new Semaphore(1)];
+    const stages = [failsOnce(9, 2, keyed(a, b)), failsOnce(9, 2, keyed(b, a))];
+    await advance(300);
+    for (const { run } of stages) expect(run.value).toEqual(['first', 0, 1, 2]);
+  });
+
+  it('keeps them paced while the first waits for a stage that will get going again', async () => {
+    const [a, b] = [new Semaphore(1), new Semaphore(1)];
+    const permit = await a.acquire();
+    const holder = failsOnce(9, 2, keyed(a, b));
+    const waiter = failsOnce(9, 2, keyed(b, 1));
+    await advance(300);
+    expect([a.waiting, b.waiting, holder.inners[1].reads, waiter.inners[1].reads]).toEqual([1, 1, 1, 1]);
+    permit.release();
+    await advance(300);
+    expect([holder.run.state, waiter.run.state]).toEqual(['resolved', 'resolved']);
   });
 });
 
