@@ -88,16 +88,15 @@ export class ExpandStage<T, R> extends TaskStage<T> {
       const awaitsSeeds = this.#seedsFirst && !this.ending;
       // Opening the demand makes a paced source hand over a seed now, if it has one ready.
       if (awaitsSeeds && this.wantsInput()) this.valve.set(true);
-      if (!this.admitsAll && !this.hasUse()) return undefined;
+      // The frontier also grows with a late seed, and in an `add` that throws half-way.
+      this.#checkFrontier();
+      if (this.closed || (!this.admitsAll && !this.hasUse())) return undefined;
       if (!backlog.length || (frontier.length && !this.#seedsFirst)) {
         const seedsMayBeReady = awaitsSeeds && (this.#connecting || !this.hasIdleSlot());
         return seedsMayBeReady || !frontier.ready || !this.hasBreath() ? undefined : this.#admitChild();
       }
       if (!this.mayGoOn()) return undefined;
       const job = this.#admitSeed(backlog.shift());
-      // A late seed can bring children within reach that were too deep before.
-      this.#checkFrontier();
-      if (this.closed) return undefined;
       if (job) return job;
     }
   }

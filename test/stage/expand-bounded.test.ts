@@ -204,6 +204,20 @@ describe('expandBounded', () => {
       });
     });
 
+    it('checks maxFrontier when distinctBy throws among the children that come within reach', () => {
+      const seeds = new Subject();
+      const distinctBy = (node) => (node === '!' ? new URL(node) : node);
+      const perKey = { key: () => 0, limit: 1 };
+      const settings = { distinctBy, maxDepth: 2, maxFrontier: 1, settle: true, perKey };
+      const run = expand(seeds, 2, { a: 'b', b: 'c', c: 'xy!', s: 'c' }, settings, { x: 10 });
+      for (const seed of 'ast') seeds.next(seed);
+      expect(run).toMatchObject({ visits: ['a0', 'b1', 'c2', 's0'], error: { name: 'BufferOverflowError' } });
+      expect(run.lost).toEqual([
+        ['y', 'overflow'],
+        ['x', 'failed'],
+      ]);
+    });
+
     it('gives the children of a running value the depth that a late seed gave it', async () => {
       const seeds = new Subject();
       const run = expand(seeds, 2, { a: 'b', b: 'c', c: 'd' }, { ...options, maxDepth: 1 }, { b: 10 });
