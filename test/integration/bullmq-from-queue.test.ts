@@ -306,6 +306,21 @@ describe('fromQueue', () => {
     expect(errors[0]).toMatch(/Missing lock|Lock mismatch/);
   });
 
+  it('keeps the lock of a job that has come again when its stale delivery is settled', async () => {
+    const { queue, jobs, finish } = await setUp(['a'], { lockDuration: 1000, stalledInterval: 100 });
+    const held = [];
+    const run = drain(jobs, (delivery) => void held.push(delivery));
+    await eventually(() => expect(held).toHaveLength(1));
+    await (await clientOf(queue)).del(`${queue.toKey(held[0].job.id)}:lock`);
+    await eventually(() => expect(held).toHaveLength(2));
+    expect(await held[0].ack()).toBe(false);
+    await sleep(1500);
+    expect(await held[1].ack()).toBe(true);
+    finish();
+    await run;
+    expect(await counts(queue)).toEqual({ completed: 1 });
+  });
+
   it('fails the sink if Redis is lost while a batch is flushed after until', async () => {
     const relay = await relayTo(redis.port);
     const { jobs, finish } = await setUp(['a'], { connection: relay.connection, maxOutage: 2000 });

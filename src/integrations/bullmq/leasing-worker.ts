@@ -3,6 +3,9 @@ import { noop } from '../../core/abort.js';
 import { isClient } from './connection.js';
 import type { Lease } from './lease.js';
 
+/** As a lock's last renewal, it makes the next one due. BullMQ would take 0 to mean now. */
+const LONG_AGO = 1;
+
 /** A job that knows its lease, which saves keeping a map from one to the other. */
 export class LeasedJob extends Job {
   /** Private, so that it stays out of `toJSON` and of users' logs. */
@@ -27,6 +30,8 @@ export class LeasingWorker extends Worker {
   onFinished: (job: LeasedJob) => void = noop;
   /** Declared only, because the base constructor may already ask. */
   declare private ready: Promise<void> | undefined;
+  /** The token of the latest delivery of each job in hand. */
+  readonly #tokens = new Map<string, string>();
 
   protected override get Job(): typeof Job {
     return LeasedJob as typeof Job;
@@ -34,8 +39,13 @@ export class LeasingWorker extends Worker {
 
   /** No event names a job whose outcome could not be recorded. */
   override processJob(job: LeasedJob, token: string, fetchNext?: () => boolean): Promise<void | Job> {
+    const id = job.id as string;
+    this.#tokens.set(id, token);
     const processing = super.processJob(job, token, fetchNext);
-    const finished = (): void => this.onFinished(job);
+    const finished = (): void => {
+      this.#renewLatestOnly(id, token);
+      this.onFinished(job);
+    };
     processing.then(finished, finished);
     return processing;
   }
@@ -59,5 +69,17 @@ export class LeasingWorker extends Worker {
     // Pausing is what stops the timer of the stalled check.
     const steps = [this.pause(true), this.close(true), this.lockManager.close(), backend.close(true)];
     for (const step of steps) step.catch(noop);
+  }
+
+  /**
+   * A job that has stalled can be in hand twice. BullMQ knows locks by the job's id alone, so
+   * finishing with the stale delivery stops the renewal of the good one's.
+   */
+  #renewLatestOnly(id: string, finishedToken: string): void {
+    const latest = this.#tokens.get(id);
+    if (latest === finishedToken) {
+      this.#tokens.delete(id);
+      this.lockManager.untrackJob(id);
+    } else if (latest) this.lockManager.trackJob(id, latest, LONG_AGO);
   }
 }
