@@ -11,6 +11,11 @@ export function sharedLimit(above: string, below: string, limit: string): string
   return `Circular wait: a streaming task shares a limit with a stage below it. The tasks of ${above} hold ${limit} until ${below} takes their results, and that needs a permit too. Cure: give each stage a limit of its own, or return an array from the task.`;
 }
 
+export function heldByLaterTask(stage: string, limit: string, certain: boolean): string {
+  const opening = certain ? 'Circular wait:' : 'Likely a circular wait:';
+  return `${opening} a streaming task shares a limit with an earlier one. The later tasks of ${stage}, which is ordered, ${certain ? 'hold' : 'may hold'} ${limit} until the first has ended, and that needs a permit too. Cure: give the limit to the stage, or return an array from the task.`;
+}
+
 export function branchesInTurn(junction: string, index: number): string {
   return `Circular wait: branches of one source are read one after another. ${junction} sends no more until branch ${index} is read. Cure: read all branches at once, with merge or Promise.all.`;
 }

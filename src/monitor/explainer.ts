@@ -2,7 +2,7 @@ import { isObservable } from 'rxjs';
 import type { Conduit } from '../channels/conduit.js';
 import { now } from '../core/clock.js';
 import type { Gate } from '../limits/gate.js';
-import { branchesInTurn, nestedAcquire, ownSource, sharedLimit } from './diagnoses.js';
+import { branchesInTurn, heldByLaterTask, nestedAcquire, ownSource, sharedLimit } from './diagnoses.js';
 import type { Gauge } from './gauge.js';
 import {
   channelOf,
@@ -10,6 +10,7 @@ import {
   heldAt,
   isBranch,
   junctionOf,
+  pausedForOrder,
   readChannel,
   readLimit,
   subscribersOf,
@@ -20,7 +21,7 @@ import {
 import type { Row } from './row.js';
 import { count, counted, duration, preview, title } from './text.js';
 import type { Tracker } from './tracker.js';
-import { isPausedBy, WaitGraph } from './wait-graph.js';
+import { isInTaskOf, isPausedBy, WaitGraph } from './wait-graph.js';
 
 /** How many tasks, inputs or pipelines are shown side by side. */
 const MOST_SIBLINGS = 3;
@@ -127,6 +128,7 @@ export class Explainer {
         this.#some(active, 'task', (task) => this.#visitTask(task, 'A task', path));
       });
       if (!asking) this.#checkOwnSource(stage, active);
+      this.#checkLaterTasks(stage);
       for (const held of active[0]?.gates ?? []) this.#checkDirectWaiters(held);
     }
     if (gate) this.#say(`${name} waits for a permit.`, () => this.#visitGate(gate, path));
@@ -174,7 +176,14 @@ export class Explainer {
     if (!waiter) return this.#checkDirectWaiters(gate);
     const nested = this.#graph.tasksWaitingAt(gate);
     if (holders.every(({ stage, task }) => task.paused && isPausedBy(stage, path))) {
-      this.#diagnoses.add(sharedLimit(holder, this.#name(waiter), limit));
+      const ordered = path.findLast(
+        (outer) => holders.every(({ stage }) => isInTaskOf(stage, outer)) && pausedForOrder(outer.part),
+      );
+      this.#diagnoses.add(
+        ordered
+          ? heldByLaterTask(this.#name(ordered), limit, true)
+          : sharedLimit(holder, this.#name(waiter), limit),
+      );
     } else if (holders.every(({ task }) => nested.has(task.id))) {
       this.#diagnoses.add(nestedAcquire(holder, limit, true));
     }
@@ -205,6 +214,23 @@ export class Explainer {
     if (!tasks.every(({ id, input }) => looksObservable(input) && !graph.hasKnownSource(id))) return;
     const grouped = tasks.every(({ input }) => Object.hasOwn(input as object, 'key'));
     this.#diagnoses.add(ownSource(this.#name(stage), grouped));
+  }
+
+  /** Who holds a permit of `withPermit` cannot be seen, but that a task of the stage waits for one can. */
+  #checkLaterTasks(stage: Gauge): void {
+    const paused = pausedForOrder(stage.part);
+    if (!paused) return;
+    const name = this.#name(stage);
+    this.#say(`${name} keeps ${counted(paused, 'later task')} paused meanwhile, with any permits in hand.`);
+    for (const { gate } of stage.row.waits.at(this.#time)) {
+      if (
+        gate.size < Infinity &&
+        directWaitersAt(gate) &&
+        heldAt(gate) > this.#graph.holdersOf(gate).length
+      ) {
+        this.#diagnoses.add(heldByLaterTask(name, title(gate), false));
+      }
+    }
   }
 
   /** Who calls `acquire` cannot be seen. But if each holder could be one of the callers, say so. */

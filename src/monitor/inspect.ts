@@ -237,6 +237,11 @@ export function tasksOf(stage: Watched): TaskView[] {
   }));
 }
 
+/** How many streaming tasks are paused for no other reason than that an earlier one has not ended. */
+export function pausedForOrder(stage: Watched): number {
+  return stage.below.open ? tasksOf(stage).filter((task) => task.paused).length : 0;
+}
+
 /** What a task stage's admitted values wait for, other than a slot. */
 export function waitsOf(stage: Watched): { gate: Gate | undefined; resting: number } {
   const { lanes, ledger, running } = stage as Stage;

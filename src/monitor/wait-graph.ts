@@ -67,6 +67,14 @@ export function isPausedBy(gauge: Gauge, waiters: readonly Gauge[]): boolean {
   return false;
 }
 
+/** Whether the part runs inside a task of the stage, however deep. */
+export function isInTaskOf(gauge: Gauge, stage: Gauge): boolean {
+  for (let { outlet } = gauge; outlet; outlet = outlet.to.outlet) {
+    if (outlet.to === stage) return !!outlet.task;
+  }
+  return false;
+}
+
 function append<K, V>(map: Map<K, V[]>, key: K, value: V): void {
   const values = map.get(key);
   if (values) values.push(value);

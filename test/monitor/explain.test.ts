@@ -1,4 +1,4 @@
-import { concat, groupBy, interval, map, merge, NEVER, timer, toArray, windowCount } from 'rxjs';
+import { concat, concatMap, groupBy, interval, map, merge, NEVER, timer, toArray, windowCount } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import {
   broadcast,
@@ -176,6 +176,35 @@ describe('explain, on circular waits', () => {
     const inputs = fromPull(counter()).pipe(map(() => fromPull(never())));
     expect(await explain(inputs.pipe(gather('a')))).not.toMatch(/circular/i);
     expect(await explain(interval(10_000).pipe(windowCount(100), gather('a')))).not.toMatch(/circular/i);
+  });
+
+  describe('in an ordered stage whose second task takes a limit before its first', () => {
+    const db = () => new Semaphore(1, { name: 'db' });
+    const ordered = (operator) =>
+      fromPull([10, 0]).pipe(
+        mergeBounded(2, (ms) => timer(ms).pipe(operator), { ordered: true, name: 'export' }),
+      );
+
+    it('names the limit of a stage inside the tasks', async () => {
+      const text = await explain(ordered(mergeBounded(db(), () => slowly(3, 1))));
+      expect(text).toMatch(/^Circular wait: .* an earlier one\. .*"export".* hold Semaphore "db".*Cure/m);
+      expect(text).not.toContain('a stage below it');
+    });
+
+    it('suspects the limit of withPermit', async () => {
+      const rows = fromPull(() => slowly(3, 1)).pipe(withPermit(db()));
+      const text = await explain(ordered(concatMap(() => rows)));
+      expect(text).toContain('mergeBounded "export" keeps 1 later task paused meanwhile');
+      expect(text).toMatch(/^Likely a circular wait: .*"export".* may hold Semaphore "db"/m);
+    });
+
+    it('sees no circle if the first is only slow', async () => {
+      const rows = fromPull(() => slowly(3, 1)).pipe(withPermit(new Semaphore(2)));
+      const stage = mergeBounded(2, (n) => (n ? rows : NEVER), { ordered: true });
+      const text = await explain(fromPull([0, 1]).pipe(stage));
+      expect(text).toContain('1 later task paused');
+      expect(text).not.toMatch(/circular/i);
+    });
   });
 
   it('names a streaming task that shares a limit with a stage below it', async () => {
