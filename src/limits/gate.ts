@@ -2,7 +2,7 @@ import type { Named } from '../core/errors.js';
 import { List } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
 import { Claim, type ClaimOptions, resumeHere } from './claim.js';
-import { findStuck, Stall } from './stall.js';
+import { findCircles, Stall } from './stall.js';
 
 /**
  * The inside of every `Limit`. A subclass is only a policy: it counts, and says whether one more
@@ -24,7 +24,7 @@ export abstract class Gate implements Named {
   uniform = true;
   /** How many times a `perKey.limit` has returned it. From 2 on, it is not one key's own. */
   givenToKeys = 0;
-  /** The stalled stages that need it or hold it. */
+  /** The stalled stages whose streaming tasks hold it. */
   stalls: Set<Stall> | undefined;
   /** False if `size` changes by itself. */
   readonly fixed: boolean = true;
@@ -88,8 +88,8 @@ export abstract class Gate implements Named {
   }
 
   /** Like `claim`, it is a method to keep the code out of bundles. */
-  stall(needs: readonly Gate[], permits: readonly Claim[], onStuck: () => void): Stall {
-    return new Stall(needs, permits, onStuck);
+  stall(needs: readonly Gate[], permits: readonly Claim[], onCircle: () => void): Stall {
+    return new Stall(needs, permits, onCircle);
   }
 
   /** Serves the queue. A subclass calls it when time alone has made room. */
@@ -100,7 +100,8 @@ export abstract class Gate implements Named {
     }
     this.review();
     // A shrink, or a heavy waiter that is now first, can shut the gate with no stage taking a step.
-    if (this.stalls?.size) for (const stall of findStuck(this.stalls)) stall.wake?.();
+    if (!this.stalls?.size || !this.isShutBy(Infinity)) return;
+    for (const stall of findCircles(this.stalls)) stall.wake?.();
   }
 
   /** Calls back soon after each growth in `size`, in the caller's async context, until stopped. */

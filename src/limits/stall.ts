@@ -6,25 +6,24 @@ import type { Gate } from './gate.js';
  * what they hold does not come back for as long as the stall lasts.
  */
 export class Stall {
-  /** How many permits of each gate the streaming tasks hold. It has the needed gates too. */
+  /** How many permits of each gate the streaming tasks hold. */
   readonly held = new Map<Gate, number>();
-  /** Whether it was stuck from the start, as the stage then knows. */
-  readonly stuck: boolean;
+  /** Whether it was part of a circular wait from the start. */
+  readonly circular: boolean;
   /** Calls the stage back, once, in its own async context. */
   readonly wake: (() => void) | undefined;
 
-  /** `onStuck` is called if it gets stuck later, by no act of the stage's. */
+  /** `onCircle` is called if a circle closes later, by no act of the stage's. */
   constructor(
     readonly needs: readonly Gate[],
     permits: readonly Claim[],
-    onStuck: () => void,
+    onCircle: () => void,
   ) {
     const { held } = this;
-    for (const gate of needs) held.set(gate, 0);
     for (const { gates } of permits) for (const gate of gates) held.set(gate, (held.get(gate) ?? 0) + 1);
     for (const gate of held.keys()) (gate.stalls ??= new Set()).add(this);
-    this.stuck = findStuck([this]).has(this);
-    this.wake = this.stuck ? undefined : resumeHere(onStuck);
+    this.circular = held.size > 0 && findCircles([this]).has(this);
+    this.wake = this.circular ? undefined : resumeHere(onCircle);
   }
 
   end(): void {
@@ -33,25 +32,28 @@ export class Stall {
 }
 
 /**
- * Those that nothing will ever free, among some stalls and all that they wait for. It supposes that
- * every one is stuck, and lets go of each whose gates the rest cannot keep shut.
+ * The stalls that wait for each other for ever, among these and all that they wait for. It begins
+ * with every one, and drops those that the rest cannot hold up, or that hold up none of the rest.
  */
-export function findStuck(stalls: Iterable<Stall>): Set<Stall> {
-  const stuck = new Set(stalls);
+export function findCircles(start: Iterable<Stall>): Set<Stall> {
+  const stalls = new Set(start);
   const shut = new Set<Gate>();
-  for (const { needs } of stuck) {
+  for (const { needs } of stalls) {
     for (const gate of needs) {
       if (shut.has(gate) || !gate.isShutBy(Infinity)) continue;
       shut.add(gate);
-      for (const other of gate.stalls ?? []) stuck.add(other);
+      for (const holder of gate.stalls ?? []) stalls.add(holder);
     }
   }
-  for (let before; before !== stuck.size;) {
-    before = stuck.size;
-    for (const gate of shut) if (!gate.isShutBy(heldAt(gate, stuck))) shut.delete(gate);
-    for (const stall of stuck) if (!stall.needs.some((gate) => shut.has(gate))) stuck.delete(stall);
+  const anyShut = (gates: Iterable<Gate>): boolean => [...gates].some((gate) => shut.has(gate));
+  for (let before; before !== stalls.size;) {
+    before = stalls.size;
+    const needed = new Set([...stalls].flatMap(({ needs }) => needs));
+    for (const gate of shut) if (!needed.has(gate) || !gate.isShutBy(heldAt(gate, stalls))) shut.delete(gate);
+    for (const stall of stalls)
+      if (!anyShut(stall.needs) || !anyShut(stall.held.keys())) stalls.delete(stall);
   }
-  return stuck;
+  return stalls;
 }
 
 function heldAt(gate: Gate, holders: ReadonlySet<Stall>): number {

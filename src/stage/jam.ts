@@ -5,8 +5,6 @@ import type { Ledger } from './ledger.js';
 
 interface Ordered<T> {
   readonly ledger: Ledger<T>;
-  readonly running: number;
-  readonly slots: number;
   pump(): void;
 }
 
@@ -16,6 +14,8 @@ interface Ordered<T> {
  * not if the limit has shrunk, is a wave that waits for them all, or is shared among stages or keys.
  */
 export class Jam<T> {
+  /** The running jobs whose tasks have begun to stream. */
+  readonly streams = new Set<Job<T>>();
   #jammed = false;
   #stall: Stall | undefined;
 
@@ -29,9 +29,7 @@ export class Jam<T> {
   /** When a jam begins, adds each streaming task's job to `toReopen`. */
   review(toReopen: Ring<Job<T>>): void {
     const jammed = this.#check();
-    if (jammed && !this.#jammed) {
-      for (const job of this.stage.ledger.list()) if (job.valve) toReopen.push(job);
-    }
+    if (jammed && !this.#jammed) for (const job of this.streams) toReopen.push(job);
     this.#jammed = jammed;
   }
 
@@ -41,16 +39,13 @@ export class Jam<T> {
   }
 
   #check(): boolean {
-    const { ledger, running, slots } = this.stage;
-    const { earliest } = ledger;
+    const { stage, streams } = this;
+    const { earliest } = stage.ledger;
     this.leave();
-    if (!running || earliest?.state !== State.Waiting) return false;
+    if (!streams.size || earliest?.state !== State.Waiting) return false;
     const needs = earliest.lane?.gates;
-    this.#stall = needs?.[0]?.stall(
-      needs,
-      ledger.jobs.toArray().flatMap(({ valve, permit }) => (valve && permit) ?? []),
-      () => this.stage.pump(),
-    );
-    return running >= slots || !!this.#stall?.stuck;
+    const permits = [...streams].flatMap(({ permit }) => permit ?? []);
+    this.#stall = needs?.[0]?.stall(needs, permits, () => stage.pump());
+    return !!this.#stall?.circular;
   }
 }

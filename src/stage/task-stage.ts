@@ -56,7 +56,7 @@ export class TaskStage<T> extends JobStage<T> {
   jobEmitted(job: Job<T>, result: unknown): void {
     const { valve } = job;
     if (!this.#accept(job, result)) return;
-    if (this.ledger.earliest) this.#jam ??= new Jam(this);
+    if (this.ledger.earliest) (this.#jam ??= new Jam(this)).streams.add(job);
     // A synchronous task emits from inside the step that started it, and may never return.
     if (this.pumping) this.#deliver();
     this.pump();
@@ -99,6 +99,11 @@ export class TaskStage<T> extends JobStage<T> {
 
   protected wantsInput(): boolean {
     return !this.backlog.length && this.hasUse();
+  }
+
+  protected override endJob(job: Job<T>): void {
+    this.#jam?.streams.delete(job);
+    super.endJob(job);
   }
 
   protected override release(reason: DiscardReason): void {

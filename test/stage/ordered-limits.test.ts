@@ -131,6 +131,44 @@ describe('an ordered stage whose first value waits while later tasks stream', ()
     for (const { run } of stages) expect(run.value).toEqual(['first', 0, 1, 2]);
   });
 
+  it('keeps them paced while a later promise holds the slot that the first will get', async () => {
+    const [semaphore, inner] = [new Semaphore(3), counter(3)];
+    const tasks = [
+      (attempt) => (attempt > 1 ? [] : Promise.reject('again')),
+      () => inner,
+      () => sleep(100, 'late'),
+    ];
+    const stage = mergeBounded(semaphore, (n, { attempt }) => tasks[n](attempt), {
+      ordered: true,
+      retry: () => 10,
+    });
+    const run = watch(collect(range(3).pipe(stage)));
+    await advance(5);
+    semaphore.resize(2);
+    await advance(94);
+    expect(inner.reads).toBe(1);
+    await advance(1);
+    expect(run.value).toEqual([0, 1, 2, 'late']);
+  });
+
+  it('keeps them paced while the first waits for a jam that they are no part of', async () => {
+    const [a, b] = [new Semaphore(1), new Semaphore(1)];
+    const slow = async function* () {
+      yield 'early';
+      await sleep(300);
+    };
+    const task = (n, { attempt }) => (n ? slow() : attempt > 1 ? [] : Promise.reject('again'));
+    manualConsumer(
+      range(2).pipe(mergeBounded(9, task, { ordered: true, perKey: keyed(a, a), retry: () => 10 })),
+    );
+    await advance(20);
+    const { run, inners } = failsOnce(9, 2, keyed(a, b));
+    await advance(200);
+    expect([a.waiting, inners[1].reads]).toEqual([2, 1]);
+    await advance(300);
+    expect(run.state).toBe('resolved');
+  });
+
   it('keeps them paced while the first waits for a stage that will get going again', async () => {
     const [a, b] = [new Semaphore(1), new Semaphore(1)];
     const permit = await a.acquire();
@@ -197,6 +235,22 @@ it('looks for a jam without walking the queue of a limit that many stages share'
   const runs = await Promise.all(numbers(20).map(() => collect(range(3).pipe(stage))));
   expect(runs).toEqual(numbers(20).map(() => [0, 1, 2]));
   expect(walk).not.toHaveBeenCalled();
+});
+
+it('looks for a jam among the streaming tasks alone, and tells only the limits that they hold', async () => {
+  const [busy, free] = [new Semaphore(1), new Semaphore(4)];
+  const permit = await busy.acquire();
+  const probe = probing();
+  const perKey = { key: (n) => n > 0, limit: (later) => (later ? free : busy) };
+  const task = (n) => (n === 1 ? counter(2) : sleep(1, n));
+  const run = watch(collect(range(50).pipe(mergeBounded(4, task, { ordered: true, perKey }), probe)));
+  const walk = vi.spyOn(probe.parts.mergeBounded.ledger.jobs, 'toArray');
+  const stallsAt = (limit) => limit[Symbol.for('rx-sluice.gate')].stalls?.size ?? 0;
+  await advance(100);
+  expect([stallsAt(busy), stallsAt(free), walk.mock.calls.length]).toEqual([0, 1, 0]);
+  permit.release();
+  await advance(100);
+  expect([run.state, stallsAt(free)]).toEqual(['resolved', 0]);
 });
 
 it.each([
