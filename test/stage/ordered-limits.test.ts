@@ -98,6 +98,7 @@ describe('an ordered stage whose first value waits while later tasks stream', ()
 
   it.each([
     ["the stage's limit", (semaphore) => failsOnce(semaphore, 2)],
+    ['one of two limits', (semaphore) => failsOnce([new Semaphore(9), semaphore], 2)],
     ["its key's limit", (semaphore) => failsOnce(9, 2, keyed(semaphore, semaphore))],
   ])('lets them end if %s shrinks while the first waits for it', async (_, start) => {
     const semaphore = new Semaphore(2);
@@ -167,6 +168,18 @@ describe('an ordered stage whose first value waits while later tasks stream', ()
     expect([a.waiting, inners[1].reads]).toEqual([2, 1]);
     await advance(300);
     expect(run.state).toBe('resolved');
+  });
+
+  it('keeps them paced if they fill the limit only with a stage that will get going again', async () => {
+    const [a, b] = [new Semaphore(1), new Semaphore(2)];
+    const permit = await a.acquire();
+    const waiter = failsOnce(9, 2, keyed(b, b));
+    const holder = failsOnce(9, 2, keyed(a, b));
+    await advance(300);
+    expect([b.waiting, holder.inners[1].reads, waiter.inners[1].reads]).toEqual([1, 1, 1]);
+    permit.release();
+    await advance(300);
+    expect([holder.run.state, waiter.run.state]).toEqual(['resolved', 'resolved']);
   });
 
   it('keeps them paced while the first waits for a stage that will get going again', async () => {
