@@ -62,11 +62,14 @@ export const retried = (sources: Table<World, Edge>, stages: Table<Edge, Edge>) 
       const next = () => {
         if (made) world.reach(spec.stages.length ? 'stage subscribed again' : 'source subscribed again');
         if (made && world.unsettled.size) world.reach('subscribed again during cleanup');
+        // It may subscribe for a consumer that left during the last teardown, and RxJS has then cut the link.
+        if (edge.state === 'left') world.detached = true;
         return attempts[made++].stream;
       };
       const stream = defer(next).pipe(retry({ count: spec.errors.length, delay: spec.delay }));
       const model = { [Symbol.iterator]: () => firstToSucceed(attempts) };
-      return new Edge(world, who, stream, { ...attempts[0].promises, model });
+      const edge: Edge = new Edge(world, who, stream, { ...attempts[0].promises, model });
+      return edge;
     },
     4,
   );

@@ -326,6 +326,19 @@ describe('fromPull on a Node stream', () => {
     expect(stream.closed).toBe(true);
   });
 
+  it('destroys, unread, a stream that the stock retry opens after the sink has left', async () => {
+    const abort = new AbortController();
+    const late = Readable.from(counter());
+    const failing = new Observable((subscriber) => {
+      queueMicrotask(() => subscriber.error('again'));
+      return () => abort.abort('enough');
+    });
+    const inputs = [failing, late];
+    const source = fromPull(() => inputs.shift()).pipe(retry(1));
+    await expect(drain(source, undefined, { signal: abort.signal })).rejects.toBe('enough');
+    expect([inputs, late.destroyed, late.readableDidRead]).toEqual([[], true, false]);
+  });
+
   it('does not wait for a close event that will never come', async () => {
     const stream = Readable.from(counter(), { emitClose: false });
     expect(await collect(fromPull(stream).pipe(take(1)), { grace: Infinity })).toEqual([0]);
