@@ -84,7 +84,7 @@ export class Junction<T> extends ExaminingStage<T, never> {
     if (source) this.connect(source);
   }
 
-  next(value: T): void {
+  protected accept(value: T): void {
     let longest: Ring<T> | undefined;
     for (const track of this.#tracksFor(value)) {
       const { queue } = track;
@@ -135,9 +135,9 @@ export class Junction<T> extends ExaminingStage<T, never> {
     return !this.#overCapacity && !!this.idle.first;
   }
 
-  protected release(reason: DiscardReason): void {
+  protected override release(reason: DiscardReason): void {
     const held = [...this.tracks].map(({ queue }) => queue.takeAll());
-    this.disconnect();
+    super.release(reason);
     this.scope.close();
     for (const values of held) this.discard(values, reason);
   }

@@ -1,25 +1,83 @@
+import { isAbort } from './abort.js';
+import type { DiscardReason } from './options.js';
+import { Ring } from './ring.js';
 import { Stage } from './stage.js';
 
-/** A stage that asks a user's callback about each value, such as its weight or key, before storing it. */
+/**
+ * A stage that asks a user's callback about each value, such as its weight or key, before storing it.
+ * Whatever the source sends from inside that callback waits behind the value in hand.
+ */
 export abstract class ExaminingStage<T, R> extends Stage<T, R> {
-  /** Runs a callback on a value that is not yet stored. No paced value may overtake it meanwhile. */
+  /** Set once the stage takes no more: why a value that is still in hand is discarded. */
+  protected refusing: DiscardReason | undefined;
+  #examining = false;
+  readonly #behind = new Ring<T>();
+  #endBehind: (() => void) | undefined;
+
+  next(value: T): void {
+    if (this.#examining || this.#behind.length) return this.#behind.push(value);
+    this.accept(value);
+    if (this.#behind.length || this.#endBehind) this.#catchUp();
+  }
+
+  override error(error: unknown): void {
+    if (isAbort(error)) super.error(error);
+    else this.#inTurn(() => super.error(error));
+  }
+
+  override complete(): void {
+    this.#inTurn(() => super.complete());
+  }
+
+  /** Examines and stores one value. */
+  protected abstract accept(value: T): void;
+
+  /** Runs a callback on a value that is not yet stored. */
   protected examine<V>(callback: (value: T) => V, value: T): V {
     const { valve } = this;
     const wasOpen = valve.open;
     valve.open = false;
-    const result = this.withoutSteps(() => callback(value));
-    valve.open = wasOpen && !this.inlet.closed;
-    if (valve.waiters.first) this.pumpAgain = true;
-    return result;
+    this.#examining = true;
+    try {
+      return this.withoutSteps(() => callback(value));
+    } finally {
+      this.#examining = false;
+      valve.open = wasOpen && !this.inlet.closed && !this.#behind.length;
+      if (valve.waiters.first) this.pumpAgain = true;
+    }
   }
 
   /** A callback has failed on `value`. Its error queues behind the data, as a source's would. */
   protected failOn(value: T, error: unknown): void {
+    this.refusing ??= 'failed';
     this.withoutSteps(() => {
       this.disconnect();
-      this.discard([value], 'failed');
+      this.discard([value, ...this.#behind.takeAll()], 'failed');
     });
-    this.ending = undefined;
-    this.error(error);
+    super.error(error);
+  }
+
+  protected override afterPump(): void {
+    if (!this.#behind.length) super.afterPump();
+  }
+
+  protected release(reason: DiscardReason): void {
+    this.refusing = reason;
+    this.disconnect();
+  }
+
+  #inTurn(end: () => void): void {
+    if (this.#examining || this.#behind.length) this.#endBehind = end;
+    else end();
+  }
+
+  #catchUp(): void {
+    const behind = this.#behind;
+    while (behind.length && !this.refusing) this.accept(behind.shift());
+    if (this.refusing) this.discard(behind.takeAll(), this.refusing);
+    const end = this.#endBehind;
+    this.#endBehind = undefined;
+    if (end) end();
+    else this.pump();
   }
 }

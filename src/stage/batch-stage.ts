@@ -47,7 +47,7 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
     this.#weigh = options.weigh;
   }
 
-  next(value: T): void {
+  protected accept(value: T): void {
     if (this.#weigh && !this.#makeRoomFor(value, this.#weigh)) return;
     if (!this.valve.open && this.queued - this.size >= this.maxQueued) {
       return this.refuse(value, overflowError(this, this.maxQueued));
@@ -81,11 +81,11 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
     return !this.#sealed.length;
   }
 
-  protected release(reason: DiscardReason): void {
+  protected override release(reason: DiscardReason): void {
     this.#seal();
     const batches = this.#sealed.takeAll();
     this.queued = 0;
-    this.disconnect();
+    super.release(reason);
     for (const batch of batches) this.discard(batch, reason);
   }
 

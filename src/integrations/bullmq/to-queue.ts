@@ -54,7 +54,6 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
   #writing: Promise<void> | undefined;
   #pause = SHORTEST_PAUSE;
   #cancelPause = noop;
-  #closedFor: DiscardReason | undefined;
 
   constructor(subscriber: Downstream<never>, queue: Queue, options: ToQueueOptions<T>) {
     super('toQueue', subscriber, options);
@@ -66,14 +65,14 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
     return this.#unsent.length;
   }
 
-  next(value: T): void {
+  protected accept(value: T): void {
     let jobId: string;
     try {
       jobId = this.examine(this.#checkAndName, value);
     } catch (error) {
       return this.failOn(value, error);
     }
-    if (this.#closedFor) return this.discard([value], this.#closedFor);
+    if (this.refusing) return this.discard([value], this.refusing);
     this.#unsent.push({ value, jobId });
     if (this.pumpArrival() && this.queued > this.maxQueued) {
       this.refuse(this.#unsent.pop().value, overflowError(this, this.maxQueued));
@@ -91,12 +90,11 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
     return this.#unsent.length < Math.max(1, Math.min(this.#room, BULK));
   }
 
-  protected release(reason: DiscardReason): void {
+  protected override release(reason: DiscardReason): void {
     const lifeline = this.#lifeline;
     const unsent = this.#unsent.takeAll();
-    this.#closedFor = reason;
     this.#cancelPause();
-    this.disconnect();
+    super.release(reason);
     if (this.#writing) {
       lifeline?.hurry();
       this.scope.track(this.#writing.then(() => lifeline?.close()));
@@ -143,7 +141,7 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
       await lifeline.call(() => this.#queue.addBulk(jobs));
       for (let i = 0; i < length; i++) this.probe?.delivered();
     } catch (error) {
-      this.#discard(batch, this.#closedFor ?? 'failed');
+      this.#discard(batch, this.refusing ?? 'failed');
       this.fail(error);
     }
   }
