@@ -8,7 +8,7 @@ const LAYERS = [
   ['integrations', 'testing'],
   ['operators'],
   ['sinks', 'monitor'],
-  ['stage'],
+  ['tasks', 'branches'],
   ['channels', 'sources', 'limits'],
   ['core'],
 ];

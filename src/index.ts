@@ -3,6 +3,7 @@
  *
  * @packageDocumentation
  */
+export * from './branches/index.js';
 export * from './channels/index.js';
 export { BufferOverflowError } from './core/errors.js';
 export type { DiscardReason, HoldOptions, QueueOptions } from './core/options.js';
@@ -15,6 +16,7 @@ export { expandBounded, type ExpandOptions } from './operators/expand-bounded.js
 export { keepPace } from './operators/keep-pace.js';
 export { mergeBounded, type MergeOptions } from './operators/merge-bounded.js';
 export { unpaced } from './operators/unpaced.js';
+export { withPermit } from './operators/with-permit.js';
 export { collect } from './sinks/collect.js';
 export { drain } from './sinks/drain.js';
 export type { SinkOptions } from './sinks/sink.js';
@@ -22,7 +24,8 @@ export { toAsyncIterable } from './sinks/to-async-iterable.js';
 export { toChannel } from './sinks/to-channel.js';
 export { toReadableStream } from './sinks/to-readable-stream.js';
 export * from './sources/index.js';
-export type { BufferDrainOptions } from './stage/batch-stage.js';
-export type { ExpandContext } from './stage/expand-stage.js';
-export type { PerKey, TaskOptions } from './stage/options.js';
-export type { Settled, Task, TaskContext } from './stage/task.js';
+export type { BufferDrainOptions } from './operators/batch-stage.js';
+export type { ExpandContext } from './tasks/expand-stage.js';
+export type { PerKey, TaskOptions } from './tasks/options.js';
+export type { Settled, Task, TaskContext } from './tasks/task.js';
+export { TaskGroup, type TaskGroupOptions } from './tasks/task-group.js';

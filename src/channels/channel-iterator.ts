@@ -1,17 +1,17 @@
 import { COMPLETED } from '../core/part.js';
 import { Ring } from '../core/ring.js';
-import type { Conduit } from './conduit.js';
+import type { ChannelState } from './channel-state.js';
 import { ReceiveWait } from './wait.js';
 
 /** One `for await` loop over a channel. Leaving withdraws its pending reads, which took nothing. */
 export class ChannelIterator<T> implements AsyncIterableIterator<T, undefined> {
   /** Unset once the loop has left. */
-  #conduit: Conduit<T> | undefined;
+  #state: ChannelState<T> | undefined;
   /** Oldest first, which is the order that they settle in. A plain loop reuses a single one. */
   readonly #waits = new Ring<ReceiveWait<T>>();
 
-  constructor(conduit: Conduit<T>) {
-    this.#conduit = conduit;
+  constructor(state: ChannelState<T>) {
+    this.#state = state;
   }
 
   [Symbol.asyncIterator](): this {
@@ -19,14 +19,14 @@ export class ChannelIterator<T> implements AsyncIterableIterator<T, undefined> {
   }
 
   next(): Promise<IteratorResult<T, undefined>> {
-    const conduit = this.#conduit;
+    const state = this.#state;
     // With the result's shape in plain sight, the compiler can skip the promise's search for `then`.
-    if (conduit?.hasValue) return Promise.resolve({ done: false, value: conduit.takeNow() });
-    return conduit ? this.#nextWait().on(conduit, undefined) : this.return();
+    if (state?.hasValue) return Promise.resolve({ done: false, value: state.takeNow() });
+    return state ? this.#nextWait().on(state, undefined) : this.return();
   }
 
   return(): Promise<IteratorResult<T, undefined>> {
-    this.#conduit = undefined;
+    this.#state = undefined;
     for (const wait of this.#waits.takeAll()) if (wait.entry.listed) wait.finish(COMPLETED);
     return Promise.resolve({ done: true, value: undefined });
   }

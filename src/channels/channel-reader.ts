@@ -1,26 +1,26 @@
 import { Entry } from '../core/list.js';
 import { type Downstream, type Ending, Part } from '../core/part.js';
-import type { Conduit, Taker } from './conduit.js';
+import type { ChannelState, BlockedReader } from './channel-state.js';
 
 /**
  * One subscription to a channel. It queues as a reader only while it could emit at once, so it
  * never holds a value that another reader could have had.
  */
-export class ChannelReader<T> extends Part<T, T> implements Taker<T> {
+export class ChannelReader<T> extends Part<T, T> implements BlockedReader<T> {
   readonly queued = 0;
-  readonly #entry = new Entry<Taker<T>>(this);
+  readonly #entry = new Entry<BlockedReader<T>>(this);
   /** A value on its way from `give` to the step that `give` runs. */
   #given: [T] | undefined;
 
   constructor(
-    readonly conduit: Conduit<T>,
+    readonly state: ChannelState<T>,
     subscriber: Downstream<T>,
   ) {
-    super(conduit.kind, subscriber, { name: conduit.name });
+    super(state.kind, subscriber, { name: state.name });
   }
 
   start(): void {
-    this.conduit.subscribers.add(this);
+    this.state.subscribers.add(this);
     this.begin();
     this.pump();
   }
@@ -43,22 +43,22 @@ export class ChannelReader<T> extends Part<T, T> implements Taker<T> {
   }
 
   protected step(): void {
-    const { conduit } = this;
+    const { state } = this;
     const given = this.#given;
     this.#given = undefined;
     if (given) this.#deliver(given[0]);
     while (!this.closed) {
-      if (conduit.ending && !conduit.hasValue) return this.#end(conduit.ending);
-      if (!this.hasDemand() || !this.hasBreath()) return;
-      if (!conduit.hasValue) return conduit.readers.push(this.#entry);
-      this.#deliver(conduit.take());
-      conduit.afterTake();
+      if (state.ending && !state.hasValue) return this.#end(state.ending);
+      if (!this.hasDemand() || !this.mayContinue()) return;
+      if (!state.hasValue) return state.readers.push(this.#entry);
+      this.#deliver(state.take());
+      state.afterTake();
     }
   }
 
   protected release(): void {
     this.#entry.leave();
-    this.conduit.subscribers.delete(this);
+    this.state.subscribers.delete(this);
   }
 
   #deliver(value: T): void {
@@ -67,8 +67,8 @@ export class ChannelReader<T> extends Part<T, T> implements Taker<T> {
   }
 
   #end(ending: Ending): void {
-    const { feeder } = this.conduit;
-    if (feeder) this.scope.track(feeder.done);
+    const { producer } = this.state;
+    if (producer) this.scope.track(producer.done);
     this.end(ending);
   }
 }

@@ -3,7 +3,7 @@ import { checkCount, checkOptional, checkOptions } from '../core/check.js';
 import { COMPLETED } from '../core/part.js';
 import { ChannelIterator } from './channel-iterator.js';
 import { ChannelReader } from './channel-reader.js';
-import { CONDUIT, Conduit } from './conduit.js';
+import { STATE, ChannelState } from './channel-state.js';
 import type { Receiver, Sender } from './halves.js';
 import { ReceiveWait, SendWait, signalOf, type WaitOptions } from './wait.js';
 
@@ -49,74 +49,74 @@ const SENT = /* @__PURE__ */ Promise.resolve();
  * @public
  */
 export class Channel<T> extends Observable<T> implements Sender<T>, Receiver<T> {
-  readonly #conduit: Conduit<T>;
+  readonly #state: ChannelState<T>;
 
   constructor(capacity = 0, options: ChannelOptions = {}) {
     checkCount('Channel', 'capacity', capacity, 0, true);
     checkOptions('Channel', options);
     checkOptional('Channel', 'name', options.name, 'string');
-    const conduit = new Conduit<T>(capacity, options.name);
-    super((subscriber) => new ChannelReader(conduit, subscriber).start());
-    this.#conduit = conduit;
-    Object.defineProperty(this, CONDUIT, { value: conduit });
+    const state = new ChannelState<T>(capacity, options.name);
+    super((subscriber) => new ChannelReader(state, subscriber).start());
+    this.#state = state;
+    Object.defineProperty(this, STATE, { value: state });
   }
 
   /** {@inheritDoc Sender.length} */
   get length(): number {
-    return this.#conduit.buffer.length;
+    return this.#state.buffer.length;
   }
 
   /** {@inheritDoc Sender.capacity} */
   get capacity(): number {
-    return this.#conduit.capacity;
+    return this.#state.capacity;
   }
 
   /** {@inheritDoc Sender.closed} */
   get closed(): boolean {
-    return !!this.#conduit.ending;
+    return !!this.#state.ending;
   }
 
   /** {@inheritDoc Sender.send} */
   send(value: T, options?: WaitOptions): Promise<void> {
-    const conduit = this.#conduit;
+    const state = this.#state;
     const signal = signalOf('Channel.send', options);
     if (signal?.aborted) return Promise.reject(signal.reason);
-    if (conduit.ending) return Promise.reject(conduit.closedError());
-    return conduit.offer(value) ? SENT : new SendWait(value).on(conduit, signal);
+    if (state.ending) return Promise.reject(state.closedError());
+    return state.offer(value) ? SENT : new SendWait(value).on(state, signal);
   }
 
   /** {@inheritDoc Sender.trySend} */
   trySend(value: T): boolean {
-    if (this.closed) throw this.#conduit.closedError();
-    return this.#conduit.offer(value);
+    if (this.closed) throw this.#state.closedError();
+    return this.#state.offer(value);
   }
 
   /** {@inheritDoc Receiver.receive} */
   receive(options?: WaitOptions): Promise<IteratorResult<T, undefined>> {
     const signal = signalOf('Channel.receive', options);
     if (signal?.aborted) return Promise.reject(signal.reason);
-    const conduit = this.#conduit;
-    if (!conduit.hasValue) return new ReceiveWait<T>().on(conduit, signal);
-    return Promise.resolve({ done: false, value: conduit.takeNow() });
+    const state = this.#state;
+    if (!state.hasValue) return new ReceiveWait<T>().on(state, signal);
+    return Promise.resolve({ done: false, value: state.takeNow() });
   }
 
   /** {@inheritDoc Receiver.tryReceive} */
   tryReceive(): IteratorResult<T, undefined> | undefined {
-    return this.#conduit.poll();
+    return this.#state.poll();
   }
 
   /** {@inheritDoc Sender.close} */
   close(): void {
-    this.#conduit.end(COMPLETED);
+    this.#state.end(COMPLETED);
   }
 
   /** {@inheritDoc Sender.fail} */
   fail(error: unknown): void {
-    this.#conduit.end({ failed: true, error });
+    this.#state.end({ failed: true, error });
   }
 
   /** Receives until the channel ends. Leaving the loop takes nothing and does not close it. */
   [Symbol.asyncIterator](): AsyncIterableIterator<T, undefined> {
-    return new ChannelIterator(this.#conduit);
+    return new ChannelIterator(this.#state);
   }
 }

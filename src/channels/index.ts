@@ -1,10 +1,6 @@
-export type { Branches } from './branches.js';
-export { broadcast, type BroadcastOptions } from './broadcast.js';
 export { Channel, type ChannelOptions } from './channel.js';
 export { ChannelClosedError } from './errors.js';
-export { fanOut, type FanOutOptions } from './fan-out.js';
 export type { Receiver, Sender } from './halves.js';
 export type { SelectCase, SelectCases, Selected, SelectedCase } from './select-types.js';
 export { select, type SelectOptions, trySelect, type TrySelectOptions } from './select.js';
-export { TaskGroup, type TaskGroupOptions } from './task-group.js';
 export type { WaitOptions } from './wait.js';

@@ -3,7 +3,7 @@ import { startTimer } from '../core/clock.js';
 import { Entry } from '../core/list.js';
 import type { Ending } from '../core/part.js';
 import { traceWait } from '../core/waits.js';
-import { type Conduit, conduitOf, type Giver, type Taker } from './conduit.js';
+import { type ChannelState, stateOf, type BlockedSender, type BlockedReader } from './channel-state.js';
 import { Wait } from './wait.js';
 
 export interface Choice {
@@ -13,28 +13,28 @@ export interface Choice {
 }
 
 /** One case, which waits in its channel's queue of senders or of readers. */
-class Case implements Giver<unknown>, Taker<unknown> {
+class Case implements BlockedSender<unknown>, BlockedReader<unknown> {
   readonly entry: Entry<Case> = new Entry(this);
 
   constructor(
     readonly selection: Selection,
     readonly key: PropertyKey,
-    readonly conduit: Conduit<unknown>,
+    readonly state: ChannelState<unknown>,
     readonly sends: boolean,
     readonly value: unknown,
   ) {}
 
   get ready(): boolean {
-    const { conduit } = this;
-    return !!conduit.ending || (this.sends ? conduit.hasRoom : conduit.hasValue);
+    const { state } = this;
+    return !!state.ending || (this.sends ? state.hasRoom : state.hasValue);
   }
 
   /** Only for a case that is ready. */
   commit(): Choice {
-    const { key, conduit } = this;
-    if (!this.sends) return { key, ...conduit.poll() } as Choice;
-    if (conduit.ending) throw conduit.closedError();
-    conduit.offer(this.value);
+    const { key, state } = this;
+    if (!this.sends) return { key, ...state.poll() } as Choice;
+    if (state.ending) throw state.closedError();
+    state.offer(this.value);
     return { key, done: false, value: undefined };
   }
 
@@ -65,18 +65,18 @@ export class Selection extends Wait<Choice | undefined> {
     super();
     const isArray = Array.isArray(cases);
     // A channel, Map or Set has no cases among its keys, and the call would wait for ever.
-    if (!isArray && (typeof cases !== 'object' || !cases || conduitOf(cases) || Symbol.iterator in cases)) {
+    if (!isArray && (typeof cases !== 'object' || !cases || stateOf(cases) || Symbol.iterator in cases)) {
       throw badArgument(where, 'cases', 'an array or a record of cases', cases);
     }
     for (const key of isArray ? cases.keys() : Reflect.ownKeys(cases)) {
       const entry = (cases as Record<PropertyKey, unknown>)[key];
       if (entry === undefined) continue;
       const sends = Array.isArray(entry) && entry.length === 2;
-      const conduit = conduitOf(sends ? entry[0] : entry);
-      if (!conduit) {
+      const state = stateOf(sends ? entry[0] : entry);
+      if (!state) {
         throw badArgument(where, `case ${show(key)}`, 'a channel, [channel, value] or undefined', entry);
       }
-      this.#cases.push(new Case(this, key, conduit, sends, sends ? entry[1] : undefined));
+      this.#cases.push(new Case(this, key, state, sends, sends ? entry[1] : undefined));
     }
   }
 
@@ -88,12 +88,12 @@ export class Selection extends Wait<Choice | undefined> {
 
   /** Only when no case is ready. */
   wait(signal: AbortSignal | undefined, timeout: number): Promise<Choice | undefined> {
-    const conduits = this.#cases.map(({ conduit, sends, entry }) => {
-      (sends ? conduit.senders : conduit.readers).push(entry);
-      return conduit;
+    const states = this.#cases.map(({ state, sends, entry }) => {
+      (sends ? state.senders : state.readers).push(entry);
+      return state;
     });
     if (timeout < Infinity) this.#cancelTimer = startTimer(timeout, () => this.resolve(undefined));
-    return this.block(traceWait('select', conduits), signal);
+    return this.block(traceWait('select', states), signal);
   }
 
   protected leave(): void {

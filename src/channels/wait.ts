@@ -3,7 +3,7 @@ import { checkOptions, checkSignal } from '../core/check.js';
 import { Entry } from '../core/list.js';
 import type { Ending } from '../core/part.js';
 import { traceWait } from '../core/waits.js';
-import type { Conduit, Giver, Taker } from './conduit.js';
+import type { ChannelState, BlockedSender, BlockedReader } from './channel-state.js';
 
 /**
  * The options of a call that may wait on a channel.
@@ -61,16 +61,16 @@ export abstract class Wait<R> {
   }
 }
 
-export class SendWait<T> extends Wait<void> implements Giver<T> {
-  readonly #entry = new Entry<Giver<T>>(this);
+export class SendWait<T> extends Wait<void> implements BlockedSender<T> {
+  readonly #entry = new Entry<BlockedSender<T>>(this);
 
   constructor(readonly value: T) {
     super();
   }
 
-  on(conduit: Conduit<T>, signal: AbortSignal | undefined): Promise<void> {
-    conduit.senders.push(this.#entry);
-    return this.block(traceWait('send', conduit), signal);
+  on(state: ChannelState<T>, signal: AbortSignal | undefined): Promise<void> {
+    state.senders.push(this.#entry);
+    return this.block(traceWait('send', state), signal);
   }
 
   sent(): void {
@@ -83,16 +83,16 @@ export class SendWait<T> extends Wait<void> implements Giver<T> {
 }
 
 /** It can be used again once it has settled. */
-export class ReceiveWait<T> extends Wait<IteratorResult<T, undefined>> implements Taker<T> {
-  readonly entry = new Entry<Taker<T>>(this);
+export class ReceiveWait<T> extends Wait<IteratorResult<T, undefined>> implements BlockedReader<T> {
+  readonly entry = new Entry<BlockedReader<T>>(this);
 
   /** Only for a channel that has no value. */
-  on(conduit: Conduit<T>, signal: AbortSignal | undefined): Promise<IteratorResult<T, undefined>> {
-    const { ending } = conduit;
+  on(state: ChannelState<T>, signal: AbortSignal | undefined): Promise<IteratorResult<T, undefined>> {
+    const { ending } = state;
     if (ending)
       return ending.failed ? Promise.reject(ending.error) : Promise.resolve({ done: true, value: undefined });
-    conduit.readers.push(this.entry);
-    return this.block(traceWait('receive', conduit), signal);
+    state.readers.push(this.entry);
+    return this.block(traceWait('receive', state), signal);
   }
 
   give(value: T): void {

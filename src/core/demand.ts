@@ -11,7 +11,7 @@ export interface Demand {
 }
 
 /** A demand as its owner sees it. */
-export class Valve implements Demand {
+export class DemandSignal implements Demand {
   readonly waiters = new List<() => void>();
   #waking = false;
   /** The waiter that is being called, until it asks to wait again. */
@@ -52,4 +52,4 @@ export class Valve implements Demand {
 }
 
 /** The demand of a consumer that is not ours. Nothing closes it. */
-export const ALWAYS_OPEN: Demand = /* @__PURE__ */ new Valve(true);
+export const ALWAYS_OPEN: Demand = /* @__PURE__ */ new DemandSignal(true);

@@ -34,16 +34,16 @@ export abstract class ExaminingStage<T, R> extends Stage<T, R> {
 
   /** Runs a callback on a value that is not yet stored. */
   protected examine<V>(callback: (value: T) => V, value: T): V {
-    const { valve } = this;
-    const wasOpen = valve.open;
-    valve.open = false;
+    const { ownDemand } = this;
+    const wasOpen = ownDemand.open;
+    ownDemand.open = false;
     this.#examining = true;
     try {
       return this.withoutSteps(() => callback(value));
     } finally {
       this.#examining = false;
-      valve.open = wasOpen && !this.inlet.closed && !this.#behind.length;
-      if (valve.waiters.first) this.pumpAgain = true;
+      ownDemand.open = wasOpen && !this.inlet.closed && !this.#behind.length;
+      if (ownDemand.waiters.first) this.pumpAgain = true;
     }
   }
 

@@ -1,6 +1,6 @@
 import type { Observer, Subscription } from 'rxjs';
 import { isAbort } from './abort.js';
-import type { Breath } from './breath.js';
+import type { Yielder } from './yielder.js';
 import { ALWAYS_OPEN, type Demand, type Waiter } from './demand.js';
 import { Inlet } from './inlet.js';
 import { findLink } from './link.js';
@@ -15,6 +15,12 @@ export type Downstream<R> = Observer<R> & Subscription;
 export interface Ending {
   readonly failed: boolean;
   readonly error?: unknown;
+}
+
+/** Values that are ready to leave a part. A `Ring` is one. */
+export interface Outbox<R> {
+  readonly length: number;
+  shift(): R;
 }
 
 export const COMPLETED: Ending = { failed: false };
@@ -39,10 +45,10 @@ export abstract class Part<T, R> implements Watched {
   protected pumping = false;
   /** Something happened that no step has seen. Closing counts. */
   protected pumpAgain = false;
-  protected readonly breath: Breath;
+  protected readonly yielder: Yielder;
   readonly #onDiscard: HoldOptions<T>['onDiscard'];
   protected readonly demandWaiter: Waiter = new Entry(() => this.pump());
-  readonly #breathWaiter: Waiter = new Entry(this.demandWaiter.item);
+  readonly #yieldWaiter: Waiter = new Entry(this.demandWaiter.item);
   /** With no sink below, the lowest part stands in for one when the pipeline is cut short. */
   #ownsScope: boolean;
 
@@ -57,7 +63,7 @@ export abstract class Part<T, R> implements Watched {
     this.output = subscriber instanceof Inlet ? (subscriber as Inlet<R>).target : subscriber;
     this.below = link?.demand ?? ALWAYS_OPEN;
     this.scope = link?.scope ?? new Scope();
-    this.breath = this.scope.breath;
+    this.yielder = this.scope.yielder;
     this.#onDiscard = options.onDiscard;
     this.#ownsScope = !link;
   }
@@ -114,10 +120,19 @@ export abstract class Part<T, R> implements Watched {
   }
 
   /** Whether to go on rather than yield. If not, the pump runs again after the event loop turns. */
-  protected hasBreath(): boolean {
-    if (!this.breath.due()) return true;
-    this.breath.valve.wait(this.#breathWaiter);
+  protected mayContinue(): boolean {
+    if (!this.yielder.due()) return true;
+    this.yielder.pause.wait(this.#yieldWaiter);
     return false;
+  }
+
+  /**
+   * Emits from a queue for as long as demand is open, and tells whether that emptied it.
+   * If not, the pump runs again when more can leave.
+   */
+  protected emitFrom(queue: Outbox<R>): boolean {
+    while (queue.length && this.hasDemand() && this.mayContinue()) this.emit(queue.shift());
+    return !queue.length;
   }
 
   /** The value must no longer be held: the consumer may unsubscribe from inside this call. */
@@ -155,7 +170,7 @@ export abstract class Part<T, R> implements Watched {
     if (this.closed) return;
     this.closed = this.pumpAgain = true;
     this.demandWaiter.leave();
-    this.#breathWaiter.leave();
+    this.#yieldWaiter.leave();
     this.release(reason);
     this.probe?.closed();
     if (this.#ownsScope) this.scope.end();

@@ -1,5 +1,5 @@
 import { reportUnhandled } from './abort.js';
-import { Breath } from './breath.js';
+import { Yielder } from './yielder.js';
 import type { DiscardReason, HoldOptions } from './options.js';
 import type { Watcher } from './probe.js';
 
@@ -9,7 +9,7 @@ import type { Watcher } from './probe.js';
  * A child scope counts the cleanups of one part of the pipeline, such as a task with a permit.
  */
 export class Scope {
-  readonly breath: Breath;
+  readonly yielder: Yielder;
   /**
    * Called when the sink has finished with every value, or has left. It serves sources whose
    * values need care after the source itself has completed. The callbacks may `track` cleanup.
@@ -23,10 +23,15 @@ export class Scope {
   #onIdle: (() => void) | undefined;
 
   constructor(readonly parent?: Scope) {
-    this.breath = parent?.breath ?? new Breath();
+    this.yielder = parent?.yielder ?? new Yielder();
     this.endings = parent?.endings ?? new Set();
     this.abortReasons = parent?.abortReasons ?? new WeakSet();
     this.watcher = parent?.watcher;
+  }
+
+  /** The scope of the whole pipeline, or of all that is above a branching point. */
+  get root(): Scope {
+    return this.parent?.root ?? this;
   }
 
   /** Makes the sink wait for work that was told to stop. How it settles is ignored. */
@@ -59,7 +64,7 @@ export class Scope {
 
   /** For the owner of a root scope. */
   end(): void {
-    this.breath.stop();
+    this.yielder.stop();
     for (const ending of this.endings) {
       this.endings.delete(ending);
       ending();

@@ -29,7 +29,7 @@ export class SharedScope extends Scope {
   join(scope: Scope): () => void {
     for (const cleanup of this.#cleanups) scope.track(cleanup);
     this.#below.set(scope, (this.#below.get(scope) ?? 0) + 1);
-    if (scope.breath.enabled && !this.breath.enabled) this.breath.enable();
+    if (scope.yielder.enabled && !this.yielder.enabled) this.yielder.enable();
     for (const part of this.#parts) scope.watcher?.watch(part);
     return () => {
       const branches = (this.#below.get(scope) ?? 0) - 1;
@@ -45,7 +45,7 @@ export class SharedScope extends Scope {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.breath.stop();
+    this.yielder.stop();
     // Hooking into the scopes below only when someone listens keeps short-lived branches from
     // piling up in a long-lived pipeline.
     if (!this.endings.size) return this.end();

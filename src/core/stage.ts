@@ -1,6 +1,6 @@
 import type { Observable, Observer } from 'rxjs';
 import { isAbort } from './abort.js';
-import { type Demand, Valve } from './demand.js';
+import { type Demand, DemandSignal } from './demand.js';
 import { Inlet } from './inlet.js';
 import { MAX_QUEUED, type QueueOptions } from './options.js';
 import { COMPLETED, type Downstream, Part } from './part.js';
@@ -8,7 +8,7 @@ import { COMPLETED, type Downstream, Part } from './part.js';
 /** A part with a source: it obeys the demand below it and owns the demand above it. */
 export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
   readonly demand: Demand;
-  protected readonly valve = new Valve(true);
+  protected readonly ownDemand = new DemandSignal(true);
   protected readonly inlet: Inlet<T>;
   protected readonly maxQueued: number;
   protected failFast = false;
@@ -22,7 +22,7 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
   constructor(kind: string, subscriber: Downstream<R>, options: QueueOptions<T>, transparent = false) {
     super(kind, subscriber, options);
     this.maxQueued = options.maxQueued ?? MAX_QUEUED;
-    this.demand = transparent ? this.below : this.valve;
+    this.demand = transparent ? this.below : this.ownDemand;
     this.inlet = new Inlet(this, this.demand, this.scope);
   }
 
@@ -48,7 +48,7 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
   }
 
   protected override afterPump(): void {
-    this.valve.set(!this.ending && this.wantsInput());
+    this.ownDemand.set(!this.ending && this.wantsInput());
   }
 
   /** Pumps for a value that has just been stored, and tells whether it came unasked. */
@@ -56,7 +56,7 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
     const unasked = (this.pushed = !this.demand.open);
     this.probe?.taken();
     // A pump that is already running has yet to see this value, so no other may follow it.
-    if (this.pumping) this.valve.open = false;
+    if (this.pumping) this.ownDemand.open = false;
     this.pump();
     this.pushed = false;
     return unasked && !this.closed;
@@ -73,7 +73,7 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
 
   /** Closes the demand first, so that no paced source emits into a chain that is half torn down. */
   protected disconnect(): void {
-    this.valve.open = false;
+    this.ownDemand.open = false;
     this.inlet.close();
   }
 }

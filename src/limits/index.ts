@@ -4,4 +4,3 @@ export type { Permit } from './permit.js';
 export { RateLimit } from './rate-limit.js';
 export { type AcquireOptions, Semaphore } from './semaphore.js';
 export { Waves } from './waves.js';
-export { withPermit } from './with-permit.js';

@@ -3,7 +3,7 @@ import { badArgument } from '../core/check.js';
 import { label } from '../core/errors.js';
 import { traceWait } from '../core/waits.js';
 import { Claim } from './claim.js';
-import { Convoy } from './convoy.js';
+import { WaiterGroup } from './waiter-group.js';
 import { Gate } from './gate.js';
 import { type Permit, toPermit } from './permit.js';
 
@@ -39,7 +39,7 @@ export class SemaphoreGate extends Gate {
     const endTrace = traceWait('acquire', this);
     if (weight !== 1 || signal || endTrace) return this.#wait(weight, signal, endTrace);
     const last = this.queue.end.previous.item;
-    return (last instanceof Convoy ? last : new Convoy(this)).join(this);
+    return (last instanceof WaiterGroup ? last : new WaiterGroup(this)).join(this);
   }
 
   #wait(

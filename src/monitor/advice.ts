@@ -1,6 +1,6 @@
 import type { Gate } from '../limits/gate.js';
 import type { Verdict } from './bottleneck.js';
-import { aboutHindrance, isHeldBack } from './hindrance.js';
+import { aboutHeldBack, isHeldBack } from './held-back.js';
 import { aboutQueue } from './queue-advice.js';
 import type { Row } from './row.js';
 import { count, percent, plain, title } from './text.js';
@@ -71,7 +71,7 @@ export class Adviser {
     if (onThread) {
       return `${opening} its task computes on this thread ${share}, so no higher limit will help. Make it cheaper, or run it with inThreads.`;
     }
-    if (isHeldBack(row, limit)) return `${opening} ${aboutHindrance(row, limit)}`;
+    if (isHeldBack(row, limit)) return `${opening} ${aboutHeldBack(row, limit)}`;
     return `${opening} its slots are busy ${percent(row.share(row.working))} of the time. ${this.#slotsCure(row, verdict)}`;
   }
 

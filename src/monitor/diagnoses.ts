@@ -16,8 +16,8 @@ export function heldByLaterTask(stage: string, limit: string, certain: boolean):
   return `${opening} a streaming task shares a limit with an earlier one. The later tasks of ${stage}, which is ordered, ${certain ? 'hold' : 'may hold'} ${limit} until the first has ended, and that needs a permit too. Cure: give the limit to the stage, or return an array from the task.`;
 }
 
-export function branchesInTurn(junction: string, index: number): string {
-  return `Circular wait: branches of one source are read one after another. ${junction} sends no more until branch ${index} is read. Cure: read all branches at once, with merge or Promise.all.`;
+export function branchesInTurn(splitter: string, index: number): string {
+  return `Circular wait: branches of one source are read one after another. ${splitter} sends no more until branch ${index} is read. Cure: read all branches at once, with merge or Promise.all.`;
 }
 
 export function nestedAcquire(stage: string, limit: string, certain: boolean): string {

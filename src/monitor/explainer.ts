@@ -1,5 +1,5 @@
 import { isObservable } from 'rxjs';
-import type { Conduit } from '../channels/conduit.js';
+import type { ChannelState } from '../channels/channel-state.js';
 import { now } from '../core/clock.js';
 import type { Gate } from '../limits/gate.js';
 import { branchesInTurn, heldByLaterTask, nestedAcquire, ownSource, sharedLimit } from './diagnoses.js';
@@ -9,7 +9,7 @@ import {
   directWaitersAt,
   heldAt,
   isBranch,
-  junctionOf,
+  splitterOf,
   pausedForOrder,
   readChannel,
   readLimit,
@@ -65,17 +65,17 @@ export class Explainer {
     this.#some(ends, 'pipeline', (end) => this.#visit(end, []));
   }
 
-  addChannel(conduit: Conduit<unknown>): void {
-    const { senders, receivers, length, capacity } = readChannel(conduit, '');
-    if (this.#seen.has(conduit) || !(senders || receivers)) return;
-    this.#seen.add(conduit);
-    const name = title(conduit);
+  addChannel(state: ChannelState<unknown>): void {
+    const { senders, receivers, length, capacity } = readChannel(state, '');
+    if (this.#seen.has(state) || !(senders || receivers)) return;
+    this.#seen.add(state);
+    const name = title(state);
     if (!senders) {
       return this.#say(
         `${name} is empty, with ${counted(receivers, 'reader')} and no sender. It has not been closed.`,
       );
     }
-    const readers = subscribersOf(conduit) ? 'its subscribers are paused' : 'no reader';
+    const readers = subscribersOf(state) ? 'its subscribers are paused' : 'no reader';
     const full = capacity ? `is full (${count(length)}), with` : 'has';
     this.#say(`${name} ${full} ${counted(senders, 'blocked sender')}, and ${readers}.`);
   }
@@ -87,7 +87,7 @@ export class Explainer {
   #visit(gauge: Gauge, below: readonly Gauge[]): void {
     const { part, row } = gauge;
     const path = [...below, gauge];
-    const conduit = channelOf(part);
+    const state = channelOf(part);
     if (this.#tree.length > MOST_LINES) return;
     if (row.role === 'consumer' && !part.below.open) {
       const queued = gauge.sinkQueue?.queued;
@@ -97,9 +97,9 @@ export class Explainer {
       this.#say(`${this.#name(gauge)} has been busy for ${duration(this.#time - gauge.changedAt)}: ${why}.`);
     } else if (row.role === 'task') this.#visitStage(gauge, path);
     else if (!part.below.open) this.#say(`${this.#name(gauge)} is paused by the demand below it.`);
-    else if (conduit) {
-      this.#seen.delete(conduit);
-      this.addChannel(conduit);
+    else if (state) {
+      this.#seen.delete(state);
+      this.addChannel(state);
     } else if (row.role === 'source') this.#say(`${this.#name(gauge)} waits for its input to give a value.`);
     else if (isBranch(part)) this.#visitBranch(gauge, path);
     else this.#visitInputs(gauge, path);
@@ -191,12 +191,12 @@ export class Explainer {
 
   #visitBranch(gauge: Gauge, path: readonly Gauge[]): void {
     const { gauges } = this.#graph.tracker;
-    const { junction, slowest } = junctionOf(gauge.part);
-    const name = title(junction);
+    const { splitter, slowest } = splitterOf(gauge.part);
+    const name = title(splitter);
     if (!slowest) {
-      const above = gauges.get(junction);
-      if (!above || this.#seen.has(junction)) return this.#say(`${name} waits for input.`);
-      this.#seen.add(junction);
+      const above = gauges.get(splitter);
+      if (!above || this.#seen.has(splitter)) return this.#say(`${name} waits for input.`);
+      this.#seen.add(splitter);
       return this.#visitInputs(above, path);
     }
     const { index, branch } = slowest;

@@ -12,7 +12,7 @@ import {
 } from './inspect.js';
 import type { Row } from './row.js';
 import { Stopwatch } from './stopwatch.js';
-import type { ThriftyClock } from './thrifty-clock.js';
+import type { CachedClock } from './cached-clock.js';
 
 /** Tasks that end less than this far apart are so cheap that the clock would be much of their cost. */
 const RAPID = 0.02;
@@ -45,7 +45,7 @@ export class Gauge implements Probe {
     readonly row: Row,
     readonly outlet: Outlet<Gauge> | undefined,
     readonly onClosed: (time: number) => void,
-    readonly clock: ThriftyClock,
+    readonly clock: CachedClock,
     time: number,
   ) {
     this.changedAt = this.#countedTo = time;

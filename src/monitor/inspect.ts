@@ -1,8 +1,8 @@
 // The only file of the monitor that reads the insides of stages, channels and limits.
-import type { Branch } from '../channels/branch.js';
+import type { Branch } from '../branches/branch.js';
 import type { ChannelReader } from '../channels/channel-reader.js';
-import type { Conduit } from '../channels/conduit.js';
-import type { Junction } from '../channels/junction.js';
+import type { ChannelState } from '../channels/channel-state.js';
+import type { Splitter } from '../branches/splitter.js';
 import type { Named } from '../core/errors.js';
 import { findLink } from '../core/link.js';
 import type { Ending } from '../core/part.js';
@@ -11,8 +11,8 @@ import type { Scope } from '../core/scope.js';
 import type { Gate } from '../limits/gate.js';
 import type { LimitSet } from '../limits/limit-set.js';
 import type { Sink } from '../sinks/sink.js';
-import { type Job, State } from '../stage/job.js';
-import type { TaskStage } from '../stage/task-stage.js';
+import { type Job, State } from '../tasks/job.js';
+import type { TaskStage } from '../tasks/task-stage.js';
 import type { ChannelSnapshot, LimitSnapshot, StageRole } from './snapshot.js';
 
 type Stage = TaskStage<unknown>;
@@ -47,14 +47,14 @@ const READS_AHEAD = new Set(['fromLines', 'fromPoll', 'fromQueue']);
 
 export function roleOf(part: Watched): StageRole {
   if ('ledger' in part) return 'task';
-  if (isBranch(part) || 'feeds' in part) return 'buffer';
+  if (isBranch(part) || 'inputs' in part) return 'buffer';
   if (!part.demand || part.kind.startsWith('from')) return 'source';
   return part.kind === 'monitored' || part.kind === sinkOf(part.scope)?.kind ? 'consumer' : 'buffer';
 }
 
 /** Whether the part is one output of a `fanOut` or a `broadcast`. */
 export function isBranch(part: Watched): boolean {
-  return 'junction' in part;
+  return 'splitter' in part;
 }
 
 /** The scope of a whole pipeline, or of all that is above a branching point. */
@@ -113,7 +113,7 @@ export function readActivity(part: Inspected, role: StageRole, into: Activity): 
   else if (role === 'source') {
     const reading = part.reading === true;
     const yielding =
-      open && !reading && !part.scope.breath.valve.open && (queued > 0 || !READS_AHEAD.has(part.kind));
+      open && !reading && !part.scope.yielder.pause.open && (queued > 0 || !READS_AHEAD.has(part.kind));
     into.working = reading || (open && !yielding) ? 1 : 0;
     into.blocked = reading || open ? 0 : 1;
     into.throttled = yielding ? 1 : 0;
@@ -127,7 +127,7 @@ export function readActivity(part: Inspected, role: StageRole, into: Activity): 
 function readTasks(stage: Stage, into: Activity): void {
   const { ledger, lanes, running, slots } = stage;
   const { due, finished } = ledger;
-  const streams = (due ?? ledger.jobs.first)?.valve !== undefined;
+  const streams = (due ?? ledger.jobs.first)?.ownDemand !== undefined;
   if (lanes !== undefined || finished !== 0 || streams || slots === Infinity) {
     return readWaitingTasks(stage, streams, into);
   }
@@ -191,7 +191,7 @@ export function outletOf<T>(
   part: Pick<Watched, 'subscriber'>,
   find: (part: object) => T | undefined,
 ): Outlet<T> | undefined {
-  for (const { branch } of (part as Partial<Junction<unknown>>).outlets ?? []) {
+  for (const { branch } of (part as Partial<Splitter<unknown>>).outlets ?? []) {
     const to = branch && find(branch);
     if (to) return { to, task: undefined };
   }
@@ -267,38 +267,38 @@ export function readLimit(gate: Gate, name: string): LimitSnapshot {
   return { name, kind: gate.kind, used: gate.used, capacity: gate.capacity, waiting: gate.waiting };
 }
 
-export function readChannel(conduit: Conduit<unknown>, name: string): ChannelSnapshot {
+export function readChannel(state: ChannelState<unknown>, name: string): ChannelSnapshot {
   return {
     name,
-    length: conduit.buffer.length,
-    capacity: conduit.capacity,
-    closed: !!conduit.ending,
-    senders: conduit.senders.toArray().length,
-    receivers: conduit.readers.toArray().length,
+    length: state.buffer.length,
+    capacity: state.capacity,
+    closed: !!state.ending,
+    senders: state.senders.toArray().length,
+    receivers: state.readers.toArray().length,
   };
 }
 
 /** A number that grows with each send and receive. */
-export function trafficOf({ sent, received }: Conduit<unknown>): number {
+export function trafficOf({ sent, received }: ChannelState<unknown>): number {
   return sent + received;
 }
 
-export function subscribersOf(conduit: Conduit<unknown>): number {
-  return conduit.subscribers.size;
+export function subscribersOf(state: ChannelState<unknown>): number {
+  return state.subscribers.size;
 }
 
 /** The channel that a source reads, if it reads one. */
-export function channelOf(part: Watched): Conduit<unknown> | undefined {
-  return (part as Partial<ChannelReader<unknown>>).conduit;
+export function channelOf(part: Watched): ChannelState<unknown> | undefined {
+  return (part as Partial<ChannelReader<unknown>>).state;
 }
 
 /** A branch's branching point, and the branch that stops it from reading, if one does. */
-export function junctionOf(part: Watched): {
-  junction: Watched;
+export function splitterOf(part: Watched): {
+  splitter: Watched;
   slowest: { index: number; branch: Watched | undefined } | undefined;
 } {
-  const { junction } = part as Branch<unknown>;
-  const { outlets, capacity } = junction;
-  const index = outlets.findIndex(({ track, state }) => state !== 'left' && track.queue.length > capacity);
-  return { junction, slowest: index < 0 ? undefined : { index, branch: outlets[index]?.branch } };
+  const { splitter } = part as Branch<unknown>;
+  const { outlets, capacity } = splitter;
+  const index = outlets.findIndex(({ route, state }) => state !== 'left' && route.queue.length > capacity);
+  return { splitter, slowest: index < 0 ? undefined : { index, branch: outlets[index]?.branch } };
 }

@@ -148,7 +148,7 @@ export class Monitor {
     const names = uniqueNames(tracker.rowsAt(now()));
     const explainer = new Explainer(tracker, (row) => plain(names.get(row) as string));
     explainer.addPipelines();
-    for (const conduit of this.#watched.channels) explainer.addChannel(conduit);
+    for (const state of this.#watched.channels) explainer.addChannel(state);
     for (const gate of this.#watched.limits) explainer.addLimit(gate);
     return explainer.lines.join('\n') || 'Nothing is waiting.';
   }

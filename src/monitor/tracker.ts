@@ -12,7 +12,7 @@ import {
 } from './inspect.js';
 import { Row } from './row.js';
 import { Span } from './span.js';
-import { ThriftyClock } from './thrifty-clock.js';
+import { CachedClock } from './cached-clock.js';
 
 /** Past this, new stages share one row for each kind, so that names made from data cannot fill memory. */
 const MOST_ROWS = 200;
@@ -22,7 +22,7 @@ export class Tracker implements Watcher {
   readonly span = new Span();
   /** The subscriptions that have not ended. */
   readonly gauges = new Map<object, Gauge>();
-  readonly #clock = new ThriftyClock();
+  readonly #clock = new CachedClock();
   readonly #rows = new Map<string, Row>();
   readonly #ids = new Map<Row | undefined, number>();
 

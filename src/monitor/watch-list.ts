@@ -1,4 +1,4 @@
-import { type Conduit, conduitOf } from '../channels/conduit.js';
+import { type ChannelState, stateOf } from '../channels/channel-state.js';
 import { badArgument } from '../core/check.js';
 import type { Gate } from '../limits/gate.js';
 import { gateOf } from '../limits/limit-set.js';
@@ -8,7 +8,7 @@ import type { MonitorSnapshot } from './snapshot.js';
 
 /** The channels and limits that a monitor was asked to watch. They are read only when it is asked. */
 export class WatchList {
-  readonly channels = new Set<Conduit<unknown>>();
+  readonly channels = new Set<ChannelState<unknown>>();
   readonly limits = new Set<Gate>();
   readonly #turnsBefore = new WeakMap<Gate, number>();
 
@@ -20,7 +20,7 @@ export class WatchList {
   get progress(): number {
     let sum = 0;
     for (const gate of this.limits) sum += gate.turns;
-    for (const conduit of this.channels) sum += trafficOf(conduit);
+    for (const state of this.channels) sum += trafficOf(state);
     return sum;
   }
 
@@ -36,10 +36,10 @@ export class WatchList {
 
   /** Returns the function that removes it. */
   add(subject: unknown): () => void {
-    const conduit = conduitOf(subject);
-    if (conduit) {
-      this.channels.add(conduit);
-      return () => this.channels.delete(conduit);
+    const state = stateOf(subject);
+    if (state) {
+      this.channels.add(state);
+      return () => this.channels.delete(state);
     }
     const gate = gateOf(subject);
     if (!gate) throw badArgument('Monitor.watch', 'subject', 'a Channel or a Limit', subject);
@@ -50,7 +50,7 @@ export class WatchList {
 
   snapshot(): Pick<MonitorSnapshot, 'channels' | 'limits'> {
     return {
-      channels: [...uniqueNames([...this.channels])].map(([conduit, name]) => readChannel(conduit, name)),
+      channels: [...uniqueNames([...this.channels])].map(([state, name]) => readChannel(state, name)),
       limits: [...uniqueNames([...this.limits])].map(([gate, name]) => readLimit(gate, name)),
     };
   }

@@ -3,7 +3,7 @@ import { badArgument, checkCount } from '../core/check.js';
 import { overflowError } from '../core/errors.js';
 import { checkHoldOptions, type HoldOptions } from '../core/options.js';
 import type { Downstream } from '../core/part.js';
-import { Relay } from '../core/relay.js';
+import { QueueStage } from '../core/queue-stage.js';
 
 /**
  * The options of {@link bufferBounded}.
@@ -19,7 +19,7 @@ const POLICIES: readonly unknown[] = ['error', 'drop-oldest', 'drop-newest'];
 const ADVICE =
   "Its source cannot be paused: create it with fromPull, raise the capacity, or set overflow to 'drop-oldest' or 'drop-newest'.";
 
-class BoundedBuffer<T> extends Relay<T> {
+class BoundedBuffer<T> extends QueueStage<T> {
   readonly #policy: BufferBoundedOptions<T>['overflow'];
 
   constructor(subscriber: Downstream<T>, capacity: number, options: BufferBoundedOptions<T>) {

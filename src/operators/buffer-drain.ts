@@ -1,7 +1,7 @@
 import { Observable, type OperatorFunction } from 'rxjs';
 import { badArgument, checkAmount, checkCount, checkOptional, checkType } from '../core/check.js';
 import { checkHoldOptions } from '../core/options.js';
-import { BatchStage, type BufferDrainOptions } from '../stage/batch-stage.js';
+import { BatchStage, type BufferDrainOptions } from './batch-stage.js';
 
 /**
  * Gathers values into batches and never loses the last one.

@@ -1,9 +1,9 @@
 import { Observable, type ObservableInput, type ObservedValueOf, type OperatorFunction } from 'rxjs';
 import { badArgument, checkCount, checkOptional, checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
-import { type ExpandContext, ExpandStage } from '../stage/expand-stage.js';
-import { makePlan, type TaskOptions } from '../stage/options.js';
-import type { Settled } from '../stage/task.js';
+import { type ExpandContext, ExpandStage } from '../tasks/expand-stage.js';
+import { makePlan, type TaskOptions } from '../tasks/options.js';
+import type { Settled } from '../tasks/task.js';
 
 /**
  * The options of `expandBounded`.

@@ -1,5 +1,5 @@
 import { Observable, type OperatorFunction } from 'rxjs';
-import { Bridge } from '../core/bridge.js';
+import { DemandBridge } from '../core/demand-bridge.js';
 import { checkType } from '../core/check.js';
 
 /**
@@ -31,7 +31,7 @@ import { checkType } from '../core/check.js';
 export function keepPace<T, R>(operator: OperatorFunction<T, R>): OperatorFunction<T, R> {
   checkType('keepPace', 'operator', operator, 'function');
   return (source) => {
-    const bridge = new Bridge();
+    const bridge = new DemandBridge();
     const output = operator(new Observable((subscriber) => bridge.above(source, subscriber)));
     return new Observable((subscriber) => bridge.below(output, subscriber));
   };

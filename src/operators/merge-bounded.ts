@@ -9,10 +9,10 @@ import {
 import { noop } from '../core/abort.js';
 import { checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
-import { DirectStage } from '../stage/direct-stage.js';
-import { makePlan, needsLanes, type TaskOptions } from '../stage/options.js';
-import type { Settled, Task, TaskContext } from '../stage/task.js';
-import { TaskStage } from '../stage/task-stage.js';
+import { DirectStage } from '../tasks/direct-stage.js';
+import { makePlan, needsLanes, type TaskOptions } from '../tasks/options.js';
+import type { Settled, Task, TaskContext } from '../tasks/task.js';
+import { TaskStage } from '../tasks/task-stage.js';
 
 /**
  * The options of `mergeBounded`.

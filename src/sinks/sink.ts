@@ -2,12 +2,12 @@ import { Observable, type Observer } from 'rxjs';
 import { deliverAbort, isAbort, onAbort } from '../core/abort.js';
 import { checkAmount, checkObservable, checkSignal } from '../core/check.js';
 import { startTimer } from '../core/clock.js';
-import { Valve } from '../core/demand.js';
+import { DemandSignal } from '../core/demand.js';
 import type { Named } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
 import { checkHoldOptions, type QueueOptions } from '../core/options.js';
 import { COMPLETED, type Ending } from '../core/part.js';
-import { Relay } from '../core/relay.js';
+import { QueueStage } from '../core/queue-stage.js';
 import { Scope } from '../core/scope.js';
 
 /**
@@ -44,8 +44,8 @@ export class Sink<T> extends Scope implements Observer<T>, Named {
   readonly done: Promise<Ending>;
   /** Set when the pipeline is told to stop. */
   outcome: Ending | undefined;
-  readonly #valve = new Valve(true);
-  readonly #inlet: Inlet<T> = new Inlet(this, this.#valve, this);
+  readonly #ownDemand = new DemandSignal(true);
+  readonly #inlet: Inlet<T> = new Inlet(this, this.#ownDemand, this);
   #sourceEnding: Ending | undefined;
   #resolve!: (ending: Ending) => void;
   #settled = false;
@@ -64,33 +64,33 @@ export class Sink<T> extends Scope implements Observer<T>, Named {
   /** A consumer that may `hold` needs a queue, in case its source is unpaced. */
   start(source: Observable<T>, mayHold: boolean): void {
     const { signal } = this.options;
-    this.breath.enable();
+    this.yielder.enable();
     const abort = (): void => this.stop({ failed: true, error: signal?.reason });
     this.endings.add(onAbort(signal, () => deliverAbort(signal?.reason, abort)));
     this.#inlet.listen(
       mayHold
-        ? new Observable((subscriber) => new Relay(this.kind, subscriber, this.options).connect(source))
+        ? new Observable((subscriber) => new QueueStage(this.kind, subscriber, this.options).connect(source))
         : source,
     );
   }
 
   ask(): void {
     if (this.#sourceEnding) this.stop(this.#sourceEnding);
-    else if (!this.outcome) this.#valve.set(true);
+    else if (!this.outcome) this.#ownDemand.set(true);
   }
 
   hold(): void {
-    this.#valve.open = false;
+    this.#ownDemand.open = false;
   }
 
   error(error: unknown): void {
     this.#sourceEnding = { failed: true, error };
-    if (this.#valve.open || isAbort(error)) this.stop(this.#sourceEnding);
+    if (this.#ownDemand.open || isAbort(error)) this.stop(this.#sourceEnding);
   }
 
   complete(): void {
     this.#sourceEnding = COMPLETED;
-    if (this.#valve.open) this.stop(COMPLETED);
+    if (this.#ownDemand.open) this.stop(COMPLETED);
   }
 
   override report(error: unknown): void {

@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { Channel } from '../channels/channel.js';
-import { type Conduit, conduitOf, type Feeder, type Giver } from '../channels/conduit.js';
+import { type ChannelState, stateOf, type Producer, type BlockedSender } from '../channels/channel-state.js';
 import { deliverAbort, isAbort } from '../core/abort.js';
 import { checkCount } from '../core/check.js';
 import { Entry } from '../core/list.js';
@@ -9,12 +9,12 @@ import { COMPLETED, type Ending } from '../core/part.js';
 import { checkSink, Sink, type SinkOptions } from './sink.js';
 
 /** Sends a pipeline's values to a channel, and waits in its queue like any other sender. */
-class ChannelSink<T> implements Feeder, Giver<T> {
+class ChannelSink<T> implements Producer, BlockedSender<T> {
   /** Meaningful only while the entry is listed. */
   value = undefined as T;
   readonly done: Promise<Ending>;
   readonly sink: Sink<T>;
-  readonly #entry = new Entry<Giver<T>>(this);
+  readonly #entry = new Entry<BlockedSender<T>>(this);
   /** A value that the channel's end refused, until `stop` reports it. */
   readonly #refused: T[] = [];
   #aborted = false;
@@ -22,7 +22,7 @@ class ChannelSink<T> implements Feeder, Giver<T> {
   #cancelled = false;
 
   constructor(
-    readonly conduit: Conduit<T>,
+    readonly state: ChannelState<T>,
     options: SinkOptions<T>,
   ) {
     this.sink = new Sink('toChannel', options, (value) => this.#send(value));
@@ -30,7 +30,7 @@ class ChannelSink<T> implements Feeder, Giver<T> {
   }
 
   start(source: Observable<T>): void {
-    this.conduit.feeder = this;
+    this.state.producer = this;
     this.sink.endings.add(() => this.#dropIfAborted());
     void this.done.then((ending) => this.#finish(ending));
     this.sink.start(source, true);
@@ -59,24 +59,24 @@ class ChannelSink<T> implements Feeder, Giver<T> {
   }
 
   #send(value: T): void {
-    if (this.conduit.offer(value)) return;
+    if (this.state.offer(value)) return;
     this.value = value;
-    this.conduit.senders.push(this.#entry);
+    this.state.senders.push(this.#entry);
     this.sink.hold();
   }
 
   /** An abort does not wait behind data. */
   #dropIfAborted(): void {
-    const { conduit } = this;
+    const { state } = this;
     const { failed, error } = this.sink.outcome as Ending;
     const held: T[] = [];
     this.#aborted = failed && isAbort(error);
-    while (this.#aborted && conduit.hasValue) held.push(conduit.take());
+    while (this.#aborted && state.hasValue) held.push(state.take());
     this.#discard(held, 'aborted');
   }
 
   #finish(ending: Ending): void {
-    const end = (): void => this.conduit.end(ending);
+    const end = (): void => this.state.end(ending);
     // Only `onDiscard` or a teardown fails a pipeline that was cancelled, and no reader will hear of it.
     if (this.#cancelled && ending.failed) this.sink.report(ending.error);
     else if (this.#aborted) deliverAbort(ending.error, end);
@@ -124,6 +124,6 @@ export function toChannel<T>(
   checkSink('toChannel', source, options);
   checkCount('toChannel', 'capacity', capacity, 0, true);
   const channel = new Channel<T>(capacity, { name: options.name });
-  new ChannelSink(conduitOf<T>(channel) as Conduit<T>, options).start(source);
+  new ChannelSink(stateOf<T>(channel) as ChannelState<T>, options).start(source);
   return channel;
 }

@@ -3,7 +3,7 @@ import { badArgument } from '../core/check.js';
 import { checkHoldOptions, type QueueOptions } from '../core/options.js';
 import { ANY_INPUT, kindOf } from './cursor.js';
 import { fromPull } from './from-pull.js';
-import { Turnstile } from './turnstile.js';
+import { FairMerge } from './fair-merge.js';
 
 /**
  * Merges inputs in fair turns, so that a fast or endless one starves no other. It completes when
@@ -45,5 +45,5 @@ export function fanIn<I extends ObservableInput<unknown>>(
     if (!kindOf(input)) throw badArgument('fanIn', `inputs[${index}]`, ANY_INPUT, input);
     return fromPull(input as ObservableInput<T>, { onDiscard: options.onDiscard });
   });
-  return new Observable((subscriber) => new Turnstile(subscriber, sources, options).connect());
+  return new Observable((subscriber) => new FairMerge(subscriber, sources, options).connect());
 }

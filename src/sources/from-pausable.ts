@@ -1,7 +1,7 @@
 import { Observable, type Observer } from 'rxjs';
 import { checkOptions, checkType } from '../core/check.js';
 import { checkHoldOptions, type DiscardReason, type QueueOptions } from '../core/options.js';
-import { Relay } from '../core/relay.js';
+import { QueueStage } from '../core/queue-stage.js';
 import { kindOf } from './cursor.js';
 
 /**
@@ -18,7 +18,7 @@ export interface Pausable {
   stop(): unknown;
 }
 
-class PausableSource<T> extends Relay<T> {
+class PausableSource<T> extends QueueStage<T> {
   /** Unset while the source is being set up, and once it has been stopped. */
   #controls: Pausable | undefined;
   #paused = false;
@@ -60,7 +60,7 @@ class PausableSource<T> extends Relay<T> {
   protected override afterPump(): void {
     const controls = this.#controls;
     if (!controls) return;
-    const pause = !(this.queue.length === 0 && this.hasDemand() && this.hasBreath());
+    const pause = !(this.queue.length === 0 && this.hasDemand() && this.mayContinue());
     if (pause === this.#paused) return;
     this.#paused = pause;
     try {

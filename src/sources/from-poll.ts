@@ -58,8 +58,7 @@ class Poller<T> extends Part<T, T> {
   }
 
   protected step(): void {
-    while (this.queued && this.hasDemand() && this.hasBreath()) this.emit(this.#buffer.shift());
-    if (this.ending && !this.queued && !this.#polling) this.end(this.ending);
+    if (this.emitFrom(this.#buffer) && this.ending && !this.#polling) this.end(this.ending);
   }
 
   protected release(reason: DiscardReason): void {

@@ -24,7 +24,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   /** A generator cannot be closed from inside its own `next`. */
   #inNext = false;
   /** No read will pass the loop's check, so a source that is repeated for ever would never yield. */
-  #owesBreath = false;
+  #owesYield = false;
   /** Why no more is wanted. Whatever a read still brings is discarded for this reason. */
   #leaving: DiscardReason | undefined;
 
@@ -44,7 +44,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     }
     // A promise is at work whatever the demand, and its rejection must be handled from the start.
     if (kind === 'promise' && this.#cursor) this.#pull(this.#cursor);
-    this.#owesBreath = this.repeated && (kind === 'promise' || !this.#cursor);
+    this.#owesYield = this.repeated && (kind === 'promise' || !this.#cursor);
     if (this.#leaving) this.#closeInput();
     this.pump();
   }
@@ -59,7 +59,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   take(): IteratorResult<T> | undefined {
     const cursor = this.#cursor;
     // If others wait for the demand too, it may be their turn.
-    if (cursor === undefined || this.queued !== 0 || !this.demandWaiter.alone || this.breath.due()) return;
+    if (cursor === undefined || this.queued !== 0 || !this.demandWaiter.alone || this.yielder.due()) return;
     this.pumping = true;
     const read = this.#next(cursor);
     this.pumping = false;
@@ -77,7 +77,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     const { below } = this;
     if (this.#synchronous === false || this.pumping === true || this.queued !== 0 || cursor === undefined)
       return super.pump();
-    if (below.open === true && !this.breath.due()) {
+    if (below.open === true && !this.yielder.due()) {
       this.pumping = true;
       this.#pull(cursor);
       this.pumping = false;
@@ -90,9 +90,9 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   }
 
   protected step(): void {
-    if (this.#owesBreath && !this.reading && !this.#leaving) {
-      if (!this.hasBreath()) return;
-      this.#owesBreath = false;
+    if (this.#owesYield && !this.reading && !this.#leaving) {
+      if (!this.mayContinue()) return;
+      this.#owesYield = false;
     }
     for (let cursor; ;) {
       if (this.queued) {
@@ -102,7 +102,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
       if (this.ending) return this.end(this.ending);
       if (this.reading || !(cursor = this.#cursor) || !this.hasDemand()) return;
       if (this.freeReads > 0) this.freeReads--;
-      else if (!this.hasBreath()) return;
+      else if (!this.mayContinue()) return;
       this.#pull(cursor);
     }
   }

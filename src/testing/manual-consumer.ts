@@ -1,6 +1,6 @@
 import { type Observable, Subscription } from 'rxjs';
 import { checkCount, checkObservable, checkOptional, checkOptions, show } from '../core/check.js';
-import { Valve } from '../core/demand.js';
+import { DemandSignal } from '../core/demand.js';
 import { LINK, type Link } from '../core/link.js';
 import { Scope } from '../core/scope.js';
 
@@ -46,7 +46,7 @@ class Recorder<T> implements ManualConsumer<T> {
   readonly subscriber: BareSubscriber<T> = new BareSubscriber(this);
   readonly values: T[] = [];
   readonly violations: string[] = [];
-  readonly link = { demand: new Valve(false), scope: new Scope() };
+  readonly link = { demand: new DemandSignal(false), scope: new Scope() };
   state: ManualConsumer<T>['state'] = 'active';
   error: unknown;
   /** How many more values may come before demand closes. */

@@ -4,7 +4,7 @@ import { filter, firstValueFrom, isObservable, Observable, take, takeWhile } fro
 import { Channel, ChannelClosedError, collect, drain, mergeBounded } from 'rx-sluice';
 import { checkSource, manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it } from 'vitest';
-import { conduitOf } from '../../src/channels/conduit.js';
+import { stateOf } from '../../src/channels/channel-state.js';
 import { advance, never, numbers, useVirtualTime, watch } from '../helpers.js';
 import { boom, DONE, filled, got, hurriedClock, listeners, traceWaits } from './helpers.js';
 
@@ -132,7 +132,7 @@ describe('sending and receiving', () => {
     expect(waits.open).toEqual(['send jobs']);
     channel.tryReceive();
     expect(waits.open).toEqual([]);
-    expect(conduitOf(channel)).toMatchObject({ kind: 'Channel', sent: 5, received: 4 });
+    expect(stateOf(channel)).toMatchObject({ kind: 'Channel', sent: 5, received: 4 });
   });
 
   it.each([
@@ -228,7 +228,7 @@ describe('as an Observable', () => {
     expect(await firstValueFrom(channel)).toBe(3);
     channel.subscribe().unsubscribe();
     expect([channel.trySend(4), channel.length, channel.closed]).toEqual([true, 1, false]);
-    expect(conduitOf(channel).subscribers.size).toBe(0);
+    expect(stateOf(channel).subscribers.size).toBe(0);
   });
 
   it.each(['call', 'subscriber'])('ends a paused subscriber when a %s takes the last value', (taker) => {

@@ -1,7 +1,7 @@
 import { Channel, ChannelClosedError, select, trySelect } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it, vi } from 'vitest';
-import { conduitOf } from '../../src/channels/conduit.js';
+import { stateOf } from '../../src/channels/channel-state.js';
 import { advance, numbers, settle, sleep, useVirtualTime, watch } from '../helpers.js';
 import { boom, DONE, filled, got, listeners, traceWaits } from './helpers.js';
 
@@ -25,10 +25,7 @@ describe('select', () => {
     await advance(10);
     expect(chosen).toMatchObject({ value: { key: 0, ...got('A') }, at: 10 });
     expect([vi.getTimerCount(), listeners(signal)]).toEqual([0, 0]);
-    expect([conduitOf(silent).readers.first, conduitOf(silent).senders.first]).toEqual([
-      undefined,
-      undefined,
-    ]);
+    expect([stateOf(silent).readers.first, stateOf(silent).senders.first]).toEqual([undefined, undefined]);
   });
 
   it('resolves with undefined at the timeout, having sent and taken nothing', async () => {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { Valve } from '../../src/core/demand.js';
+import { DemandSignal } from '../../src/core/demand.js';
 import { Entry, List } from '../../src/core/list.js';
 import { Ring } from '../../src/core/ring.js';
 import { numbers } from '../helpers.js';
@@ -65,74 +65,74 @@ describe('List', () => {
   });
 });
 
-describe('Valve', () => {
+describe('DemandSignal', () => {
   it('wakes its waiters in turn, one for each opening that the first closes again', () => {
-    const valve = new Valve(false);
+    const demand = new DemandSignal(false);
     const woken: string[] = [];
     for (const name of 'abc') {
       const waiter = new Entry(() => {
         woken.push(name);
-        valve.set(false);
-        valve.wait(waiter);
+        demand.set(false);
+        demand.wait(waiter);
       });
-      valve.wait(waiter);
+      demand.wait(waiter);
     }
-    valve.set(false);
-    for (let i = 0; i < 5; i++) valve.set(true);
+    demand.set(false);
+    for (let i = 0; i < 5; i++) demand.set(true);
     expect(woken.join('')).toBe('abcab');
   });
 
   it('puts a lone waiter behind one that came while it was being called', () => {
-    const valve = new Valve(false);
+    const demand = new DemandSignal(false);
     const woken: string[] = [];
     const late = new Entry(() => void woken.push('late'));
     const lone = new Entry(() => {
       woken.push('lone');
-      valve.set(false);
-      valve.wait(late);
-      valve.wait(lone);
+      demand.set(false);
+      demand.wait(late);
+      demand.wait(lone);
     });
-    valve.wait(lone);
-    valve.set(true);
-    valve.set(true);
+    demand.wait(lone);
+    demand.set(true);
+    demand.set(true);
     expect(woken).toEqual(['lone', 'late', 'lone']);
   });
 
   it('lets a lone waiter go, though another began to wait while it was being called', () => {
-    const valve = new Valve(false);
+    const demand = new DemandSignal(false);
     const late = new Entry(() => {});
     const lone = new Entry(() => {
-      valve.set(false);
-      valve.wait(late);
+      demand.set(false);
+      demand.wait(late);
     });
-    valve.wait(lone);
-    valve.set(true);
+    demand.wait(lone);
+    demand.set(true);
     expect([lone.listed, late.listed]).toEqual([false, true]);
   });
 
   it('keeps a waiter that waits again behind one that then leaves', () => {
-    const valve = new Valve(false);
+    const demand = new DemandSignal(false);
     const second = new Entry(() => {});
     const first = new Entry(() => {
-      valve.set(false);
-      valve.wait(first);
+      demand.set(false);
+      demand.wait(first);
       second.leave();
     });
-    for (const waiter of [first, second]) valve.wait(waiter);
-    valve.set(true);
+    for (const waiter of [first, second]) demand.wait(waiter);
+    demand.set(true);
     expect(first.listed).toBe(true);
   });
 
   it('keeps the stack flat when a waiter reopens it', () => {
-    const valve = new Valve(false);
+    const demand = new DemandSignal(false);
     let wakes = 0;
     const waiter = new Entry(() => {
-      valve.set(false);
-      if (++wakes < 100_000) valve.wait(waiter);
-      valve.set(true);
+      demand.set(false);
+      if (++wakes < 100_000) demand.wait(waiter);
+      demand.set(true);
     });
-    valve.wait(waiter);
-    valve.set(true);
+    demand.wait(waiter);
+    demand.set(true);
     expect(wakes).toBe(100_000);
     expect(waiter.listed).toBe(false);
   });

@@ -33,10 +33,10 @@ describe('the scope above a branching point', () => {
   it('yields to the event loop only once a branch leads to a sink', () => {
     const [shared, sink] = [new SharedScope(), new Scope()];
     shared.join(new Scope());
-    expect(shared.breath.enabled).toBe(false);
-    sink.breath.enable();
+    expect(shared.yielder.enabled).toBe(false);
+    sink.yielder.enable();
     shared.join(sink);
-    expect(shared.breath.enabled).toBe(true);
+    expect(shared.yielder.enabled).toBe(true);
   });
 
   it('leaves nothing in the scopes below if nobody waits for its ending', () => {

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { Background } from '../../src/limits/adaptive/background.js';
 import { Ceiling } from '../../src/limits/adaptive/ceiling.js';
-import { Cruise } from '../../src/limits/adaptive/cruise.js';
+import { Steady } from '../../src/limits/adaptive/steady.js';
 import { capacityOf } from '../../src/limits/adaptive/load.js';
 import { Ramp } from '../../src/limits/adaptive/ramp.js';
 import { Round } from '../../src/limits/adaptive/round.js';
@@ -146,14 +146,14 @@ describe('the ramp', () => {
   });
 });
 
-describe('a cruise', () => {
-  const cruiseAt = (capacity, samples = 64) => new Cruise(capacity, sampleOf(...times(samples, 100)));
+describe('a steady', () => {
+  const cruiseAt = (capacity, samples = 64) => new Steady(capacity, sampleOf(...times(samples, 100)));
 
   /** Feeds it successes until it asks for a probe. */
-  function finish(cruise, latencyAt, most = Infinity) {
+  function finish(steady, latencyAt, most = Infinity) {
     for (let tasks = 1; tasks < 50_000; tasks++) {
-      const size = Math.min(most, Math.round(cruise.target));
-      const load = cruise.succeeded(latencyAt(size), size);
+      const size = Math.min(most, Math.round(steady.target));
+      const load = steady.succeeded(latencyAt(size), size);
       if (load) return { tasks, size, capacity: capacityOf(load, 100) };
     }
     throw new Error('It never asked for a probe.');
@@ -165,10 +165,10 @@ describe('a cruise', () => {
       unloaded * Math.max(1, size / capacity);
 
   function nudge(capacity, duration) {
-    const cruise = cruiseAt(capacity);
-    const before = cruise.target;
-    cruise.succeeded(duration, Math.round(before));
-    return cruise.target - before;
+    const steady = cruiseAt(capacity);
+    const before = steady.target;
+    steady.succeeded(duration, Math.round(before));
+    return steady.target - before;
   }
 
   it.each([36, 40, 48])('comes to rest at 1.45 times a capacity of %i', (capacity) => {
@@ -220,15 +220,15 @@ describe('a cruise', () => {
   });
 
   it('aims at no more than twice a size that something else holds down', () => {
-    const cruise = cruiseAt(10);
-    finish(cruise, () => 100, 10);
-    expect(cruise.target).toBeCloseTo(20, 0);
+    const steady = cruiseAt(10);
+    finish(steady, () => 100, 10);
+    expect(steady.target).toBeCloseTo(20, 0);
   });
 
   it('still falls from far above such a size if tasks are slow', () => {
-    const cruise = cruiseAt(40);
-    cruise.succeeded(300, 10);
-    expect(cruise.target).toBeLessThan(cruiseAt(40).target);
+    const steady = cruiseAt(40);
+    steady.succeeded(300, 10);
+    expect(steady.target).toBeLessThan(cruiseAt(40).target);
   });
 });
 

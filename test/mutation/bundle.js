@@ -4,7 +4,7 @@
 import { readdirSync } from 'node:fs';
 import { build } from 'esbuild';
 
-const FOLDERS = ['core', 'stage', 'operators', 'sources', 'sinks', 'channels', 'limits'];
+const FOLDERS = ['core', 'tasks', 'branches', 'operators', 'sources', 'sinks', 'channels', 'limits'];
 
 const files = [
   'arguments.test.ts',

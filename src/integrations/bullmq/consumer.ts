@@ -4,7 +4,7 @@ import { List } from '../../core/list.js';
 import { isRefusal, ownConnection } from './connection.js';
 import { Lease, type Verdict } from './lease.js';
 import { type LeasedJob, LeasingWorker } from './leasing-worker.js';
-import { Lifeline } from './lifeline.js';
+import { OutageTimer } from './outage-timer.js';
 
 /**
  * A job that this process holds the lock of, until `ack` or `fail` settles it.
@@ -44,7 +44,7 @@ export class Consumer {
   readonly #where: string;
   readonly #recipient: Recipient;
   readonly #worker: LeasingWorker;
-  readonly #lifeline: Lifeline;
+  readonly #outage: OutageTimer;
   /** In the order in which the jobs were taken. */
   readonly #leases = new List<Lease>();
   #stopped = false;
@@ -67,7 +67,7 @@ export class Consumer {
       autorun: false,
     });
     this.#worker = worker;
-    this.#lifeline = new Lifeline(where, worker, maxOutage, (error) => this.#lose(error));
+    this.#outage = new OutageTimer(where, worker, maxOutage, (error) => this.#lose(error));
     worker.on('completed', (job) => this.#recorded(job as LeasedJob, 'completed'));
     worker.on('failed', (job) => this.#recorded(job as LeasedJob, 'failed'));
     worker.on('error', (error) => {
@@ -86,21 +86,21 @@ export class Consumer {
     if (!this.#stopped) {
       this.#stopped = true;
       const done = (): void => {
-        this.#lifeline.close();
+        this.#outage.close();
         this.#resolveClosed();
       };
       this.#worker.close().then(done, done);
     }
     // Each goes to the front of the queue, so the last goes first.
     for (const { job } of unwanted.toReversed()) (job as LeasedJob).lease?.giveBack();
-    if (!this.#leases.first) this.#lifeline.hurry();
+    if (!this.#leases.first) this.#outage.hurry();
   }
 
   /** Stops, and gives back every job that is not settled. */
   close(): void {
     this.stop();
     for (const lease of this.#leases.toArray().reverse()) lease.giveBack();
-    this.#lifeline.hurry();
+    this.#outage.hurry();
   }
 
   #take(job: LeasedJob): Promise<unknown> {
@@ -120,7 +120,7 @@ export class Consumer {
 
   #recorded({ lease }: LeasedJob, verdict: Verdict): void {
     lease?.confirm(lease.verdict === verdict);
-    this.#lifeline.heard();
+    this.#outage.heard();
   }
 
   #finished(job: LeasedJob): void {
@@ -128,12 +128,12 @@ export class Consumer {
     job.lease?.entry.leave();
     job.lease = undefined;
     if (!this.#stopped) return;
-    this.#lifeline.heard();
-    if (!this.#leases.first) this.#lifeline.hurry();
+    this.#outage.heard();
+    if (!this.#leases.first) this.#outage.hurry();
   }
 
   #lose(error: Error): void {
-    this.#lifeline.close();
+    this.#outage.close();
     const matters = !this.#stopped || !!this.#leases.first;
     this.#stopped = true;
     this.#worker.cut();

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Queue } from 'bullmq';
 import { noop, onAbort } from '../../core/abort.js';
 import { nextTurn, startTimer } from '../../core/clock.js';
-import { Lifeline, PARTING } from './lifeline.js';
+import { OutageTimer, PARTING } from './outage-timer.js';
 import type { AddOptions } from './options.js';
 import { type Outcome, Outcomes } from './outcomes.js';
 
@@ -23,7 +23,7 @@ export class Dispatcher {
   readonly #where: string;
   readonly #queue: Queue;
   readonly #options: AddOptions;
-  readonly #lifeline: Lifeline;
+  readonly #outage: OutageTimer;
   readonly #outcomes: Outcomes;
   readonly #calls = new Set<Call>();
   #cancelClose = noop;
@@ -32,11 +32,11 @@ export class Dispatcher {
     this.#where = where;
     this.#queue = queue;
     this.#options = options;
-    this.#lifeline = new Lifeline(where, queue, options.maxOutage, (error) => this.#lose(error));
+    this.#outage = new OutageTimer(where, queue, options.maxOutage, (error) => this.#lose(error));
     try {
-      this.#outcomes = new Outcomes(queue, this.#lifeline);
+      this.#outcomes = new Outcomes(queue, this.#outage);
     } catch (error) {
-      this.#lifeline.close();
+      this.#outage.close();
       throw error;
     }
   }
@@ -59,7 +59,7 @@ export class Dispatcher {
     // The record is the only sure copy of the outcome, so it must stay until it has been read.
     const options = { ...jobOptions, jobId: call.id, removeOnComplete: false, removeOnFail: false };
     try {
-      await this.#lifeline.call(() => queue.add(jobName, value, options));
+      await this.#outage.call(() => queue.add(jobName, value, options));
       this.#outcomes.stored(call.id);
     } catch (error) {
       this.#outcomes.forget(call.id);
@@ -83,7 +83,7 @@ export class Dispatcher {
   #abort(call: Call, added: Promise<void>, reason: unknown): void {
     const isFinished = !!call.conclude;
     call.conclude = () => call.reject(reason);
-    call.cancel = startTimer(this.#lifeline.connected ? PARTING : 0, () => this.#withdraw(call));
+    call.cancel = startTimer(this.#outage.connected ? PARTING : 0, () => this.#withdraw(call));
     if (isFinished) return;
     void added.then(async () => {
       if (await this.#remove(call.id)) this.#outcomes.forget(call.id);
@@ -98,7 +98,7 @@ export class Dispatcher {
 
   /** Never rejects: a record that is left behind is no reason to lose a result. */
   #remove(id: string): Promise<number | void> {
-    return this.#lifeline.call(() => this.#queue.remove(id)).catch(noop);
+    return this.#outage.call(() => this.#queue.remove(id)).catch(noop);
   }
 
   /** Ends a call while Redis is silent. If the client ever sends its job, it sends the removal too. */
@@ -126,7 +126,7 @@ export class Dispatcher {
   #close(): void {
     this.closed = true;
     this.#cancelClose();
-    this.#lifeline.close();
+    this.#outage.close();
     this.#outcomes.close();
   }
 }

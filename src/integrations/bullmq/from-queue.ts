@@ -8,7 +8,6 @@ import { checkHoldOptions, type DiscardReason, type HoldOptions } from '../../co
 import { COMPLETED, type Downstream, Part } from '../../core/part.js';
 import { realm } from '../../core/realm.js';
 import { Ring } from '../../core/ring.js';
-import { rootOf } from '../../monitor/inspect.js';
 import { isClient, optionsOf } from './connection.js';
 import { Consumer, type Delivery, type Recipient } from './consumer.js';
 import { badSecret, checkOutageOptions, type OutageOptions } from './options.js';
@@ -128,8 +127,7 @@ class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
   }
 
   protected step(): void {
-    const fetched = this.#fetched;
-    while (fetched.length && this.hasDemand() && this.hasBreath()) this.emit(fetched.shift());
+    this.emitFrom(this.#fetched);
     if (this.ending) this.end(this.ending);
   }
 
@@ -139,7 +137,7 @@ class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
     if (realm().aborting) consumer.close();
     else this.#awaitDeadline(consumer);
     // Only the sink waits. A task or a permit that did could hold up the very jobs that it waits for.
-    rootOf(this.scope).track(consumer.closed);
+    this.scope.root.track(consumer.closed);
     this.#stop(reason);
   }
 

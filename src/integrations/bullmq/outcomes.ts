@@ -2,7 +2,7 @@ import { type Queue, QueueEvents } from 'bullmq';
 import { noop } from '../../core/abort.js';
 import { now, startTimer } from '../../core/clock.js';
 import { eventsConnection } from './connection.js';
-import type { Lifeline } from './lifeline.js';
+import type { OutageTimer } from './outage-timer.js';
 
 export type Outcome =
   | { readonly state: 'completed'; readonly result: unknown }
@@ -34,17 +34,17 @@ const EVENT_DELAY = 1000;
  */
 export class Outcomes {
   readonly #queue: Queue;
-  readonly #lifeline: Lifeline;
+  readonly #outage: OutageTimer;
   readonly #events: QueueEvents;
   readonly #watches = new Map<string, Watch>();
   #pause = SHORTEST_PAUSE;
   #cancelPause = noop;
   #closed = false;
 
-  constructor(queue: Queue, lifeline: Lifeline) {
+  constructor(queue: Queue, outage: OutageTimer) {
     const { connection, prefix } = queue.opts;
     this.#queue = queue;
-    this.#lifeline = lifeline;
+    this.#outage = outage;
     this.#events = new QueueEvents(queue.name, {
       connection: eventsConnection(connection),
       prefix,
@@ -58,7 +58,7 @@ export class Outcomes {
         this.#settle(jobId, { state: 'failed', reason: failedReason }),
       )
       .on('removed', ({ jobId }) => this.#settle(jobId, { state: 'removed' }))
-      // The sweep does without events, and the lifeline reports an outage.
+      // The sweep does without events, and the outage reports an outage.
       .on('error', noop);
     this.#awaitSweep();
   }
@@ -109,7 +109,7 @@ export class Outcomes {
   async #look(id: string): Promise<void> {
     const watch = this.#watches.get(id);
     if (!watch?.stored) return;
-    const reply = await this.#lifeline.call(() => this.#queue.backend.isFinished(id, true));
+    const reply = await this.#outage.call(() => this.#queue.backend.isFinished(id, true));
     const [code, text] = reply as [number, string];
     if (code === COMPLETED) this.#settle(id, { state: 'completed', result: JSON.parse(text) });
     else if (code === FAILED) this.#settle(id, { state: 'failed', reason: text });

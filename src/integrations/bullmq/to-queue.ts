@@ -13,7 +13,7 @@ import { runSink } from '../../sinks/drain.js';
 import { checkSink, Sink, type SinkOptions } from '../../sinks/sink.js';
 import { toJobId } from './job-id.js';
 import { checkJson } from './json.js';
-import { Lifeline } from './lifeline.js';
+import { OutageTimer } from './outage-timer.js';
 import { type AddOptions, checkAddOptions, checkQueue } from './options.js';
 
 /**
@@ -45,7 +45,7 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
   readonly #queue: Queue;
   readonly #options: ToQueueOptions<T>;
   readonly #unsent = new Ring<Outgoing<T>>();
-  #lifeline: Lifeline | undefined;
+  #outage: OutageTimer | undefined;
   /** The free places in the queue at the last count, less what has been sent since. */
   #room = 0;
   /** Whether a count, a write or a pause is under way. */
@@ -91,14 +91,14 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
   }
 
   protected override release(reason: DiscardReason): void {
-    const lifeline = this.#lifeline;
+    const outage = this.#outage;
     const unsent = this.#unsent.takeAll();
     this.#cancelPause();
     super.release(reason);
     if (this.#writing) {
-      lifeline?.hurry();
-      this.scope.track(this.#writing.then(() => lifeline?.close()));
-    } else lifeline?.close();
+      outage?.hurry();
+      this.scope.track(this.#writing.then(() => outage?.close()));
+    } else outage?.close();
     this.#discard(unsent, reason);
   }
 
@@ -112,15 +112,15 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
   async #round(): Promise<void> {
     const { maxWaiting, maxOutage } = this.#options;
     this.#busy = true;
-    this.#lifeline ??= new Lifeline(label(this), this.#queue, maxOutage, (error) => this.fail(error));
-    const lifeline = this.#lifeline;
-    this.#room = maxWaiting - (await lifeline.call(() => this.#queue.count()));
+    this.#outage ??= new OutageTimer(label(this), this.#queue, maxOutage, (error) => this.fail(error));
+    const outage = this.#outage;
+    this.#room = maxWaiting - (await outage.call(() => this.#queue.count()));
     // The source may fill the room before the write is made up.
     this.pump();
     if (this.closed) return;
     if (this.#room > 0) {
       this.#pause = SHORTEST_PAUSE;
-      await (this.#writing = this.#write(lifeline));
+      await (this.#writing = this.#write(outage));
       this.#writing = undefined;
     } else {
       // No event tells of every way in which a job can leave the queue.
@@ -131,14 +131,14 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
     this.pump();
   }
 
-  async #write(lifeline: Lifeline): Promise<void> {
+  async #write(outage: OutageTimer): Promise<void> {
     const { jobName: name = this.#queue.name, jobOptions } = this.#options;
     const length = Math.min(this.#unsent.length, this.#room, BULK);
     const batch = Array.from({ length }, () => this.#unsent.shift());
     const jobs = batch.map(({ value, jobId }) => ({ name, data: value, opts: { ...jobOptions, jobId } }));
     this.#room -= length;
     try {
-      await lifeline.call(() => this.#queue.addBulk(jobs));
+      await outage.call(() => this.#queue.addBulk(jobs));
       for (let i = 0; i < length; i++) this.probe?.delivered();
     } catch (error) {
       this.#discard(batch, this.refusing ?? 'failed');

@@ -1,7 +1,7 @@
 import { LazySignal } from '../../core/abort.js';
 import type { DiscardReason, HoldOptions } from '../../core/options.js';
 import { COMPLETED, type Downstream, type Ending, Part } from '../../core/part.js';
-import { Valve } from '../../core/demand.js';
+import { DemandSignal } from '../../core/demand.js';
 import { Inlet } from '../../core/inlet.js';
 import { Ring } from '../../core/ring.js';
 import { type InputKind, kindOf } from '../../sources/cursor.js';
@@ -11,8 +11,8 @@ import { type LineFormat, LineSplitter } from './line-splitter.js';
 /** Holds the lines of one chunk, and asks for the next chunk only when they have left and more are wanted. */
 export class LineSource extends Part<string, string> {
   readonly #lines = new Ring<string>();
-  readonly #valve = new Valve(false);
-  readonly #inlet: Inlet<unknown> = new Inlet(this, this.#valve, this.scope);
+  readonly #ownDemand = new DemandSignal(false);
+  readonly #inlet: Inlet<unknown> = new Inlet(this, this.#ownDemand, this.scope);
   readonly #splitter: LineSplitter;
 
   constructor(subscriber: Downstream<string>, format: LineFormat, options: HoldOptions<string>) {
@@ -43,7 +43,7 @@ export class LineSource extends Part<string, string> {
   }
 
   next(chunk: unknown): void {
-    this.#valve.open = false;
+    this.#ownDemand.open = false;
     try {
       this.#splitter.write(chunk);
     } catch (error) {
@@ -66,13 +66,11 @@ export class LineSource extends Part<string, string> {
   }
 
   protected step(): void {
-    const lines = this.#lines;
-    while (lines.length && this.hasDemand() && this.hasBreath()) this.emit(lines.shift());
-    if (this.ending && !lines.length) this.end(this.ending);
+    if (this.emitFrom(this.#lines) && this.ending) this.end(this.ending);
   }
 
   protected override afterPump(): void {
-    this.#valve.set(!this.#lines.length && this.hasDemand());
+    this.#ownDemand.set(!this.#lines.length && this.hasDemand());
   }
 
   protected release(reason: DiscardReason): void {

@@ -1,5 +1,5 @@
 import type { Claim } from '../claim.js';
-import { Cruise } from './cruise.js';
+import { Steady } from './steady.js';
 import { capacityOf, type Load } from './load.js';
 import { Ramp } from './ramp.js';
 import { Round } from './round.js';
@@ -20,13 +20,13 @@ const HISTORY = 128;
 
 /**
  * The size that latency allows. After the opening ramp it alternates between a short probe, which
- * measures the unloaded latency, and a long cruise, which steers by it.
+ * measures the unloaded latency, and a long steady, which steers by it.
  *
  * The unloaded latency comes only from probes below the capacity: an average or a recent minimum
  * taken under load would creep up, and take the size with it.
  */
 export class Tuner {
-  #phase: Ramp | Round | Cruise;
+  #phase: Ramp | Round | Steady;
   #unloaded = new Sample();
 
   constructor(
@@ -66,14 +66,14 @@ export class Tuner {
     } else if (held) {
       // Overload errors or the maximum have stopped it. A queue may yet show, in tasks that have not
       // ended, so a probe now could be in it. Until then what the ramp saw stands in for a probe.
-      this.#phase = new Cruise(size, ramp.all);
+      this.#phase = new Steady(size, ramp.all);
     }
   }
 
-  #steer(cruise: Cruise, duration: number, size: number): void {
-    const load = cruise.succeeded(duration, size);
+  #steer(steady: Steady, duration: number, size: number): void {
+    const load = steady.succeeded(duration, size);
     if (!load) return;
-    const capacity = Math.min(size, capacityOf(load, cruise.unloaded.mean));
+    const capacity = Math.min(size, capacityOf(load, steady.unloaded.mean));
     // The first slot is spared, since one task alone never queues.
     this.#probe(1 + (capacity - 1) * SHALLOW, load);
   }
@@ -92,7 +92,7 @@ export class Tuner {
     const slower = old.count > 0 && sample.mean > load.latency;
     // One that agrees with the earlier probes is believed all the same: a lower one costs throughput.
     if ((asBusy || slower) && !agrees && size > this.min) this.#probe(size * DEEP, load);
-    else this.#phase = new Cruise(capacity, sample);
+    else this.#phase = new Steady(capacity, sample);
   }
 
   #probe(target: number, load: Load): void {

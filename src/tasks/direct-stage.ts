@@ -15,10 +15,10 @@ export class DirectStage<T> extends TaskStage<T> {
 
   override next(value: T): void {
     // Outside a pump, an open demand means that there is no backlog and that a slot is free.
-    if (this.valve.open === false || this.pumping === true) return super.next(value);
+    if (this.ownDemand.open === false || this.pumping === true) return super.next(value);
     this.#start(this.ledger.admit(value));
     if (this.pumpAgain === true) return this.pump();
-    if (this.running === this.slots || !this.hasUse()) this.valve.open = false;
+    if (this.running === this.slots || !this.hasUse()) this.ownDemand.open = false;
     this.probe?.changed();
   }
 
@@ -82,7 +82,7 @@ export class DirectStage<T> extends TaskStage<T> {
     }
     this.ledger.remove(job);
     this.pumping = false;
-    if (quiet && this.pumpAgain === false) this.valve.set(true);
+    if (quiet && this.pumpAgain === false) this.ownDemand.set(true);
     else this.pumpAgain = true;
   }
 }

@@ -16,7 +16,7 @@ const LONGEST_BEAT = 500;
  * at all. So a cheap read is sent on every beat, and beats without an answer are counted. Beats
  * are counted, and not time, so that a blocked event loop is not taken for an outage.
  */
-export class Lifeline {
+export class OutageTimer {
   /** Whether the connection has ever been made. */
   connected = false;
   readonly #where: string;
@@ -36,7 +36,7 @@ export class Lifeline {
   /** Set once closed: what every call rejects with. */
   #ended: Error | undefined;
 
-  /** `onLost` is called at most once, and by then the lifeline has closed. */
+  /** `onLost` is called at most once, and by then the outage has closed. */
   constructor(
     where: string,
     client: QueueBase,

@@ -9,7 +9,7 @@ import { Stage } from './stage.js';
  * queues up to `maxQueued` that come unasked. With a capacity of 0 it only makes an unpaced
  * source look paced.
  */
-export class Relay<T> extends Stage<T, T> {
+export class QueueStage<T> extends Stage<T, T> {
   protected readonly queue = new Ring<T>();
 
   constructor(
@@ -20,7 +20,7 @@ export class Relay<T> extends Stage<T, T> {
     transparent = false,
   ) {
     super(kind, subscriber, options, transparent);
-    this.valve.open = this.wantsInput();
+    this.ownDemand.open = this.wantsInput();
   }
 
   get queued(): number {
@@ -52,7 +52,7 @@ export class Relay<T> extends Stage<T, T> {
 
   protected step(): void {
     const { queue } = this;
-    while (queue.length && this.hasDemand() && (queue.length === 1 || this.pushed || this.hasBreath())) {
+    while (queue.length && this.hasDemand() && (queue.length === 1 || this.pushed || this.mayContinue())) {
       this.emit(queue.shift());
     }
     if (this.ending && !queue.length) this.end(this.ending);

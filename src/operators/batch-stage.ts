@@ -49,7 +49,7 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
 
   protected accept(value: T): void {
     if (this.#weigh && !this.#makeRoomFor(value, this.#weigh)) return;
-    if (!this.valve.open && this.queued - this.size >= this.maxQueued) {
+    if (!this.ownDemand.open && this.queued - this.size >= this.maxQueued) {
       return this.refuse(value, overflowError(this, this.maxQueued));
     }
     this.queued++;
@@ -68,7 +68,7 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
   protected step(): void {
     const sealed = this.#sealed;
     while (sealed.length || (this.#open.length && (this.#overdue || this.ending))) {
-      if (!this.hasDemand() || !(sealed.length < 2 || this.pushed || this.hasBreath())) return;
+      if (!this.hasDemand() || !(sealed.length < 2 || this.pushed || this.mayContinue())) return;
       if (!sealed.length) this.#seal();
       const batch = sealed.shift();
       this.queued -= batch.length;

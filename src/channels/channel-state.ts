@@ -5,14 +5,14 @@ import { Ring } from '../core/ring.js';
 import { ChannelClosedError } from './errors.js';
 
 /** A blocked sender. It leaves the queue when either method is called, and runs no user's code. */
-export interface Giver<T> {
+export interface BlockedSender<T> {
   readonly value: T;
   sent(): void;
   refuse(error: unknown): void;
 }
 
 /** A blocked reader. It leaves the queue on `give` and on `finish`, and then may run users' code. */
-export interface Taker<T> {
+export interface BlockedReader<T> {
   /** For a reader whose demand can close while it waits. If so, it has left the queue. */
   withdrawn?(): boolean;
   give(value: T): void;
@@ -20,7 +20,7 @@ export interface Taker<T> {
 }
 
 /** The pipeline that `toChannel` sends from. */
-export interface Feeder {
+export interface Producer {
   /** Resolves once it has ended and cleaned up. */
   readonly done: Promise<unknown>;
   /** A value has been taken, so there may be room. */
@@ -30,10 +30,10 @@ export interface Feeder {
 }
 
 /** Registered, so that the ESM and CommonJS builds accept each other's channels. */
-export const CONDUIT: unique symbol = Symbol.for('rx-sluice.conduit');
+export const STATE: unique symbol = Symbol.for('rx-sluice.state');
 
-export function conduitOf<T = unknown>(channel: unknown): Conduit<T> | undefined {
-  return (channel as { [CONDUIT]?: Conduit<T> } | null | undefined)?.[CONDUIT];
+export function stateOf<T = unknown>(channel: unknown): ChannelState<T> | undefined {
+  return (channel as { [STATE]?: ChannelState<T> } | null | undefined)?.[STATE];
 }
 
 /**
@@ -42,19 +42,19 @@ export function conduitOf<T = unknown>(channel: unknown): Conduit<T> | undefined
  * Senders wait only while the buffer is full, and readers only while it is empty. Both wait at once
  * only as cases of one `select`. The books are settled before a reader is called, so it may call back.
  */
-export class Conduit<T> implements Named {
+export class ChannelState<T> implements Named {
   readonly kind = 'Channel';
   readonly buffer = new Ring<T>();
-  readonly senders = new List<Giver<T>>();
-  readonly readers = new List<Taker<T>>();
+  readonly senders = new List<BlockedSender<T>>();
+  readonly readers = new List<BlockedReader<T>>();
   /** Every subscription, paused ones too: an ending needs no demand. */
-  readonly subscribers = new Set<Taker<T>>();
+  readonly subscribers = new Set<BlockedReader<T>>();
   /** Values that the channel has accepted. */
   sent = 0;
   /** Values that readers have taken. */
   received = 0;
   ending: Ending | undefined;
-  feeder: Feeder | undefined;
+  producer: Producer | undefined;
 
   constructor(
     readonly capacity: number,
@@ -97,7 +97,7 @@ export class Conduit<T> implements Named {
 
   afterTake(): void {
     if (this.ending) this.#announceEnd();
-    else this.feeder?.resume();
+    else this.producer?.resume();
   }
 
   /** Takes for a caller that can run users' code at once. */
@@ -119,7 +119,7 @@ export class Conduit<T> implements Named {
     if (this.ending) return;
     this.ending = ending;
     for (let sender, error; (sender = this.senders.first);) sender.refuse((error ??= this.closedError()));
-    this.feeder?.stop();
+    this.producer?.stop();
     this.#announceEnd();
   }
 
@@ -138,7 +138,7 @@ export class Conduit<T> implements Named {
     );
   }
 
-  #firstReader(): Taker<T> | undefined {
+  #firstReader(): BlockedReader<T> | undefined {
     let reader;
     while ((reader = this.readers.first)?.withdrawn?.());
     return reader;

@@ -3,7 +3,7 @@ import { BufferOverflowError, RateLimit, Semaphore, TaskGroup } from 'rx-sluice'
 import { expect, it, vi } from 'vitest';
 import { gateOf } from '../../src/limits/limit-set.js';
 import { advance, discards, numbers, settle, sleep, time, useVirtualTime, watch } from '../helpers.js';
-import { boom, listeners, traceWaits, unhandledErrors } from './helpers.js';
+import { boom, listeners, traceWaits, unhandledErrors } from '../channels/helpers.js';
 
 useVirtualTime();
 

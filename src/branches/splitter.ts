@@ -11,7 +11,7 @@ import { SharedScope } from '../core/shared-scope.js';
 import type { Branch } from './branch.js';
 
 /** The values meant for one branch, or for several that share the work. */
-export class Track<T> {
+export class Route<T> {
   readonly queue = new Ring<T>();
   /** Its branches that could emit at once, in turn. */
   readonly idle = new List<Branch<T>>();
@@ -19,9 +19,9 @@ export class Track<T> {
   branches = 0;
 }
 
-/** One of a junction's outputs. */
+/** One of a splitter's outputs. */
 export interface Outlet<T> {
-  readonly track: Track<T>;
+  readonly route: Route<T>;
   /** Unset until it is subscribed, and after it has left. */
   branch: Branch<T> | undefined;
   state: 'unsubscribed' | 'subscribed' | 'left';
@@ -32,48 +32,48 @@ const ADVICE =
 
 /**
  * A branching point: one subscription to a source, made for the first branch and released with
- * the last. Its demand is open while some branch could emit and no track is over `capacity`, so the
+ * the last. Its demand is open while some branch could emit and no route is over `capacity`, so the
  * fastest branch drives the source and the slowest holds it back.
  */
-export class Junction<T> extends ExaminingStage<T, never> {
+export class Splitter<T> extends ExaminingStage<T, never> {
   declare readonly scope: SharedScope;
   readonly outlets: readonly Outlet<T>[];
-  /** The tracks that some branch has yet to leave. */
-  readonly tracks: Set<Track<T>>;
+  /** The routes that some branch has yet to leave. */
+  readonly routes: Set<Route<T>>;
   /** Every branch that could emit at once. Its demand may have closed since. */
   readonly idle = new List<Branch<T>>();
   /** Unset once subscribed. */
   #source: Observable<T> | undefined;
   /** Tracks whose branches have yet to hear of a value. */
-  readonly #fed = new Ring<Track<T>>();
+  readonly #fed = new Ring<Route<T>>();
   #overCapacity = 0;
   #endAnnounced = false;
 
-  /** `tracks` has an entry for each branch. A value goes to the one that `route` picks, or to all. */
+  /** `routes` has an entry for each branch. A value goes to the one that `pick` picks, or to all. */
   constructor(
     kind: string,
     source: Observable<T>,
-    tracks: readonly Track<T>[],
+    routes: readonly Route<T>[],
     readonly capacity: number,
     options: QueueOptions<T>,
-    readonly route?: (value: T) => Track<T>,
+    readonly pick?: (value: T) => Route<T>,
   ) {
     // Values leave through the branches. Only an error that does not wait for them comes this way.
     const below = { next: noop, complete: noop, error: (error: unknown) => this.#failBranches(error) };
     super(kind, new Inlet(below, ALWAYS_OPEN, new SharedScope()), options);
     this.#source = source;
-    this.valve.open = false;
-    this.tracks = new Set(tracks);
-    this.outlets = tracks.map((track) => {
-      track.branches++;
-      return { track, branch: undefined, state: 'unsubscribed' };
+    this.ownDemand.open = false;
+    this.routes = new Set(routes);
+    this.outlets = routes.map((route) => {
+      route.branches++;
+      return { route, branch: undefined, state: 'unsubscribed' };
     });
   }
 
   /** How far behind the slowest branch is. */
   get queued(): number {
     let longest = 0;
-    for (const { queue } of this.tracks) longest = Math.max(longest, queue.length);
+    for (const { queue } of this.routes) longest = Math.max(longest, queue.length);
     return longest;
   }
 
@@ -86,34 +86,34 @@ export class Junction<T> extends ExaminingStage<T, never> {
 
   protected accept(value: T): void {
     let longest: Ring<T> | undefined;
-    for (const track of this.#tracksFor(value)) {
-      const { queue } = track;
+    for (const route of this.#routesFor(value)) {
+      const { queue } = route;
       queue.push(value);
       if (queue.length === this.capacity + 1) this.#overCapacity++;
       if (!longest || queue.length > longest.length) longest = queue;
-      this.#fed.push(track);
+      this.#fed.push(route);
     }
     if (this.pumpArrival() && longest && longest.length > this.maxQueued) {
       this.refuse(longest.pop(), overflowError(this, this.maxQueued, 'maxQueued', ADVICE));
     }
   }
 
-  /** Removes a track's oldest value, for a branch to emit. */
-  take({ queue }: Track<T>): T {
+  /** Removes a route's oldest value, for a branch to emit. */
+  take({ queue }: Route<T>): T {
     if (queue.length === this.capacity + 1) this.#overCapacity--;
     // The consumer may make a paced source send, before the pump has closed the demand.
-    if (this.#overCapacity) this.valve.open = false;
+    if (this.#overCapacity) this.ownDemand.open = false;
     this.probe?.delivered();
     return queue.shift();
   }
 
   /** A branch has ended or been unsubscribed. */
-  leave({ track }: Outlet<T>, reason: DiscardReason): void {
-    if (--track.branches) return this.pump();
-    if (track.queue.length > this.capacity) this.#overCapacity--;
-    const held = track.queue.takeAll();
-    this.tracks.delete(track);
-    if (!this.tracks.size) this.subscriber.unsubscribe();
+  leave({ route }: Outlet<T>, reason: DiscardReason): void {
+    if (--route.branches) return this.pump();
+    if (route.queue.length > this.capacity) this.#overCapacity--;
+    const held = route.queue.takeAll();
+    this.routes.delete(route);
+    if (!this.routes.size) this.subscriber.unsubscribe();
     this.discard(held, reason);
     this.pump();
   }
@@ -136,19 +136,19 @@ export class Junction<T> extends ExaminingStage<T, never> {
   }
 
   protected override release(reason: DiscardReason): void {
-    const held = [...this.tracks].map(({ queue }) => queue.takeAll());
+    const held = [...this.routes].map(({ queue }) => queue.takeAll());
     super.release(reason);
     this.scope.close();
     for (const values of held) this.discard(values, reason);
   }
 
   /** A value that has nowhere to go is discarded here. */
-  #tracksFor(value: T): Iterable<Track<T>> {
-    const { route } = this;
-    if (!route) return this.tracks;
+  #routesFor(value: T): Iterable<Route<T>> {
+    const { pick } = this;
+    if (!pick) return this.routes;
     try {
-      const track = this.examine(route, value);
-      if (track.branches && !this.closed) return [track];
+      const route = this.examine(pick, value);
+      if (route.branches && !this.closed) return [route];
       this.discard([value], 'aborted');
     } catch (error) {
       this.failOn(value, error);

@@ -3,27 +3,27 @@ import { label } from '../core/errors.js';
 import { Entry } from '../core/list.js';
 import type { DiscardReason } from '../core/options.js';
 import { type Downstream, Part } from '../core/part.js';
-import type { Junction, Outlet } from './junction.js';
+import type { Splitter, Outlet } from './splitter.js';
 
-/** The one subscription to an output of a {@link Junction}. */
+/** The one subscription to an output of a {@link Splitter}. */
 export class Branch<T> extends Part<T, T> {
-  readonly #inTrack = new Entry<Branch<T>>(this);
-  readonly #inJunction = new Entry<Branch<T>>(this);
+  readonly #inRoute = new Entry<Branch<T>>(this);
+  readonly #inSplitter = new Entry<Branch<T>>(this);
   readonly #leaveScope: () => void;
 
   constructor(
-    readonly junction: Junction<T>,
+    readonly splitter: Splitter<T>,
     readonly outlet: Outlet<T>,
     subscriber: Downstream<T>,
   ) {
-    super(junction.kind, subscriber, { name: junction.name });
+    super(splitter.kind, subscriber, { name: splitter.name });
     outlet.branch = this;
     outlet.state = 'subscribed';
-    this.#leaveScope = junction.scope.join(this.scope);
+    this.#leaveScope = splitter.scope.join(this.scope);
   }
 
   get queued(): number {
-    return this.outlet.track.queue.length;
+    return this.outlet.route.queue.length;
   }
 
   /** Fails without waiting for demand. */
@@ -32,58 +32,58 @@ export class Branch<T> extends Part<T, T> {
   }
 
   protected step(): void {
-    const { junction } = this;
-    const { track } = this.outlet;
-    const { queue } = track;
+    const { splitter } = this;
+    const { route } = this.outlet;
+    const { queue } = route;
     this.#stopIdling();
-    while (!this.closed && queue.length && this.hasDemand() && (queue.length === 1 || this.hasBreath())) {
+    while (!this.closed && queue.length && this.hasDemand() && (queue.length === 1 || this.mayContinue())) {
       this.probe?.taken();
-      this.emit(junction.take(track));
+      this.emit(splitter.take(route));
     }
     if (queue.length || this.closed) return;
-    if (junction.ending) this.end(junction.ending);
+    if (splitter.ending) this.end(splitter.ending);
     else if (this.hasDemand()) {
-      track.idle.push(this.#inTrack);
-      junction.idle.push(this.#inJunction);
+      route.idle.push(this.#inRoute);
+      splitter.idle.push(this.#inSplitter);
     }
   }
 
   protected override afterPump(): void {
-    this.junction.pump();
+    this.splitter.pump();
   }
 
   protected release(reason: DiscardReason): void {
-    const { junction } = this;
+    const { splitter } = this;
     this.#stopIdling();
     this.outlet.branch = undefined;
     this.outlet.state = 'left';
-    junction.leave(this.outlet, reason);
+    splitter.leave(this.outlet, reason);
     // A source that was cut short inside its own call tracks its cleanup only as the stack unwinds.
-    if (!junction.closed && !junction.ending?.failed) this.#leaveScope();
+    if (!splitter.closed && !splitter.ending?.failed) this.#leaveScope();
     else void Promise.resolve().then(this.#leaveScope);
   }
 
   #stopIdling(): void {
-    this.#inTrack.leave();
-    this.#inJunction.leave();
+    this.#inRoute.leave();
+    this.#inSplitter.leave();
   }
 }
 
-/** The Observable of each of a junction's outputs. */
-export function branchesOf<T>(junction: Junction<T>): Observable<T>[] {
-  return junction.outlets.map(
+/** The Observable of each of a splitter's outputs. */
+export function branchesOf<T>(splitter: Splitter<T>): Observable<T>[] {
+  return splitter.outlets.map(
     (outlet, index) =>
       new Observable((subscriber) => {
         if (outlet.state !== 'unsubscribed') {
           throw new Error(
-            `${label(junction)}: branch ${index} was subscribed twice. To run again, call ${junction.kind} inside defer.`,
+            `${label(splitter)}: branch ${index} was subscribed twice. To run again, call ${splitter.kind} inside defer.`,
           );
         }
-        const branch = new Branch(junction, outlet, subscriber);
+        const branch = new Branch(splitter, outlet, subscriber);
         branch.begin();
         if (branch.closed) return;
         branch.pump();
-        junction.open();
+        splitter.open();
       }),
   );
 }

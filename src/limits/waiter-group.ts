@@ -7,7 +7,7 @@ import { type Permit, toPermit } from './permit.js';
  * A run of plain waiters that share one place in a semaphore's queue. They have a weight of 1 and
  * no signal, and nobody traces them, so only its turn can end a wait and none needs a claim of its own.
  */
-export class Convoy extends Claim {
+export class WaiterGroup extends Claim {
   readonly #waiters = new Ring<(permit: Permit) => void>();
   readonly #enlist = (resolve: (permit: Permit) => void): void => this.#waiters.push(resolve);
 

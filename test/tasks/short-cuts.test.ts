@@ -19,7 +19,7 @@ import { Channel, collect, drain, fromPull, mergeBounded } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { Reader } from '../../src/sources/reader.js';
-import { TaskStage } from '../../src/stage/task-stage.js';
+import { TaskStage } from '../../src/tasks/task-stage.js';
 import {
   advance,
   counter,

@@ -21,7 +21,7 @@ export function isHeldBack(row: Row, limit: LimitLoad | undefined): boolean {
 }
 
 /** What holds such a stage back, and the cure. */
-export function aboutHindrance(row: Row, limit: LimitLoad | undefined): string {
+export function aboutHeldBack(row: Row, limit: LimitLoad | undefined): string {
   const { gate, key, retry, order } = row.throttledBy;
   const most = Math.max(gate, key, retry, order);
   const awaited = limit?.gate ?? row.gate;

@@ -23,7 +23,7 @@ const TASKS_PER_SLOT = 45;
  * The time between two probes. Each task quicker than the tolerance nudges the size up, and each
  * slower one nudges it down, so it comes to rest where the mean latency is at the tolerance.
  */
-export class Cruise {
+export class Steady {
   /** Fractional, so that nudges add up. */
   target: number;
   readonly #start: number;

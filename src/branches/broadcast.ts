@@ -3,7 +3,7 @@ import { checkCount, checkObservable } from '../core/check.js';
 import { checkHoldOptions, type QueueOptions } from '../core/options.js';
 import { branchesOf } from './branch.js';
 import type { Branches } from './branches.js';
-import { Junction, Track } from './junction.js';
+import { Splitter, Route } from './splitter.js';
 
 /**
  * The options of {@link broadcast}. `maxQueued` and `onDiscard` apply to each branch's copy of a value.
@@ -58,6 +58,6 @@ export function broadcast<T, N extends number = number>(
   checkHoldOptions(kind, options);
   const { capacity = 0 } = options;
   checkCount(kind, 'capacity', capacity, 0, true);
-  const tracks = Array.from({ length: n }, () => new Track<T>());
-  return branchesOf(new Junction(kind, source, tracks, capacity, options)) as Branches<T, N>;
+  const routes = Array.from({ length: n }, () => new Route<T>());
+  return branchesOf(new Splitter(kind, source, routes, capacity, options)) as Branches<T, N>;
 }

@@ -1,5 +1,5 @@
 import { nextTurn, now } from './clock.js';
-import { Valve } from './demand.js';
+import { DemandSignal } from './demand.js';
 
 const SLICE = 10;
 const LONGEST_STRIDE = 64;
@@ -11,9 +11,9 @@ const LONGEST_STRIDE = 64;
  * a callback is left for the loop's next turn, and producers pause only if it is still pending
  * when the slice ends. An idle pipeline, or one on a fake clock, therefore never pauses.
  */
-export class Breath {
-  /** Where producers wait once {@link Breath.due} has said so. */
-  readonly valve = new Valve(true);
+export class Yielder {
+  /** Where producers wait once {@link Yielder.due} has said so. */
+  readonly pause = new DemandSignal(true);
   enabled = false;
   /** Calls until the clock is next read. The stride grows while steps are cheap. */
   #countdown = 0;
@@ -46,22 +46,22 @@ export class Breath {
     this.#stride = time - this.#readAt < 1 ? Math.min(this.#stride * 2, LONGEST_STRIDE) : 1;
     this.#readAt = time;
     if (time >= this.#deadline) {
-      if (this.#cancelTurn) this.valve.open = false;
+      if (this.#cancelTurn) this.pause.open = false;
       else this.#expectTurn(SLICE / 2);
     }
     // Steps that were refused say nothing of what a step costs.
-    if (!this.valve.open) this.#stride = 1;
+    if (!this.pause.open) this.#stride = 1;
     this.#countdown = this.#stride - 1;
-    return !this.valve.open;
+    return !this.pause.open;
   }
 
   #expectTurn(within: number): void {
     this.#deadline = now() + within;
     this.#cancelTurn = nextTurn(() => {
       this.#cancelTurn = undefined;
-      if (this.valve.open) return this.enable();
+      if (this.pause.open) return this.enable();
       this.#expectTurn(SLICE);
-      this.valve.set(true);
+      this.pause.set(true);
     });
   }
 }

@@ -2,14 +2,14 @@ import { ignoreElements, merge, of, Subject, tap } from 'rxjs';
 import { bufferBounded, fromPull } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it, vi } from 'vitest';
-import { Relay } from '../../src/core/relay.js';
+import { QueueStage } from '../../src/core/queue-stage.js';
 import { counter, probing } from '../helpers.js';
 
 describe('a stage that is a queue', () => {
   it('passes values through with no step while it is empty and demand is open', () => {
     const source = new Subject();
     const consumer = manualConsumer(source.pipe(bufferBounded(2)), { open: true });
-    const step = vi.spyOn(Relay.prototype, 'step');
+    const step = vi.spyOn(QueueStage.prototype, 'step');
     for (const value of 'abc') source.next(value);
     const steps = step.mock.calls.length;
     step.mockRestore();

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { Valve } from '../src/core/demand.js';
+import { DemandSignal } from '../src/core/demand.js';
 import { Entry } from '../src/core/list.js';
 import { check } from './seeded.js';
 
@@ -11,33 +11,33 @@ it('wakes a waiter once for each wait, whatever the woken ones do to the demand 
   const moves = fc.array(move, { maxLength: 8 });
   await check(
     fc.property(fc.array(moves, { maxLength: 12 }), (turns) => {
-      const valve = new Valve(false);
+      const demand = new DemandSignal(false);
       const waiting = new Set<number>();
       /** Each wake-up plays the next turn from inside it. */
       const play = () => {
         for (const [action, n] of turns.shift() ?? []) {
           if (action === 'wait') {
-            valve.set(false);
+            demand.set(false);
             waiting.add(n);
-            valve.wait(waiters[n]);
+            demand.wait(waiters[n]);
           } else if (action === 'leave') {
             waiting.delete(n);
             waiters[n].leave();
-          } else valve.set(action === 'open');
+          } else demand.set(action === 'open');
         }
       };
       const waiters = Array.from({ length: WAITERS }, (_, n) => {
         return new Entry(() => {
-          expect([valve.open, waiting.delete(n)]).toEqual([true, true]);
+          expect([demand.open, waiting.delete(n)]).toEqual([true, true]);
           play();
         });
       });
       turns = [...turns];
       while (turns.length) {
         play();
-        valve.set(true);
+        demand.set(true);
         expect(waiters.map(({ listed }) => listed)).toEqual(waiters.map((_, n) => waiting.has(n)));
-        if (valve.open) expect(waiting.size).toBe(0);
+        if (demand.open) expect(waiting.size).toBe(0);
       }
     }),
     300,

@@ -8,10 +8,10 @@ import type { Downstream } from '../core/part.js';
 import type { Outcome } from '../core/probe.js';
 import { Scope } from '../core/scope.js';
 import { traceWait } from '../core/waits.js';
-import { Claim } from './claim.js';
-import type { Gate } from './gate.js';
-import type { Limit } from './limit.js';
-import { gateOf, toLimitSet } from './limit-set.js';
+import { Claim } from '../limits/claim.js';
+import type { Gate } from '../limits/gate.js';
+import type { Limit } from '../limits/limit.js';
+import { gateOf, toLimitSet } from '../limits/limit-set.js';
 
 /** One subscription to `withPermit`. It holds no values, so demand passes straight through. */
 class PermitHolder<T> implements Observer<T> {

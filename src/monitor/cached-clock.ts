@@ -4,7 +4,7 @@ import { now } from '../core/clock.js';
  * A clock that, when asked to, serves its last reading again until the microtasks now queued have
  * run. Nothing can sleep in between, so that reading is old by no more than some synchronous work.
  */
-export class ThriftyClock {
+export class CachedClock {
   #time = NaN;
   #reusing = false;
 

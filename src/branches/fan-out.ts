@@ -4,7 +4,7 @@ import { label } from '../core/errors.js';
 import { checkHoldOptions, type QueueOptions } from '../core/options.js';
 import { branchesOf } from './branch.js';
 import type { Branches } from './branches.js';
-import { Junction, Track } from './junction.js';
+import { Splitter, Route } from './splitter.js';
 
 /**
  * The options of {@link fanOut}.
@@ -78,8 +78,8 @@ export function fanOut<T, N extends number = number>(
   const { by, name } = options;
   checkOptional(kind, 'by', by, 'function');
   const where = label({ kind, name });
-  const shared = new Track<T>();
-  const tracks = Array.from({ length: n }, () => (by ? new Track<T>() : shared));
-  const route = by && ((value: T) => tracks[indexFor(where, by(value), n)] as Track<T>);
-  return branchesOf(new Junction(kind, source, tracks, 0, options, route)) as Branches<T, N>;
+  const shared = new Route<T>();
+  const routes = Array.from({ length: n }, () => (by ? new Route<T>() : shared));
+  const pick = by && ((value: T) => routes[indexFor(where, by(value), n)] as Route<T>);
+  return branchesOf(new Splitter(kind, source, routes, 0, options, pick)) as Branches<T, N>;
 }

@@ -1,6 +1,6 @@
 import { from, type ObservableInput, type Observer } from 'rxjs';
 import { badArgument } from '../core/check.js';
-import { Valve } from '../core/demand.js';
+import { DemandSignal } from '../core/demand.js';
 import { label, type Named } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
 import { Entry } from '../core/list.js';
@@ -66,12 +66,12 @@ export class Job<T> implements Observer<unknown> {
   note: unknown;
   permit: Claim | undefined;
   /** The demand that a streaming task obeys. It is closed while a result of the task waits. */
-  valve: Valve | undefined;
+  ownDemand: DemandSignal | undefined;
   cancelRest: (() => void) | undefined;
   /** For the monitor. */
   startedAt = NaN;
   /** Serves each of the job's streaming tasks in turn. */
-  #ownValve: Valve | undefined;
+  #spareDemand: DemandSignal | undefined;
   #result: unknown;
   #laterResults: Ring<unknown> | undefined;
   /** Unset once the task has ended by itself, so that its signal never aborts after that. */
@@ -174,7 +174,7 @@ export class Job<T> implements Observer<unknown> {
   readonly #onError = (error: unknown): void => this.error(error);
 
   #detach(): void {
-    this.#context = this.#inlet = this.valve = undefined;
+    this.#context = this.#inlet = this.ownDemand = undefined;
   }
 
   #open(input: ObservableInput<unknown>, context: Context): void {
@@ -183,9 +183,9 @@ export class Job<T> implements Observer<unknown> {
     if (kind === 'array') return this.complete(input as ArrayLike<unknown>);
     if (kind === 'promise') return void Promise.resolve(input).then(this.#onValue, this.#onError);
 
-    const valve = (this.valve = this.#ownValve ??= new Valve(true));
-    valve.open = true;
-    const inlet = (this.#inlet = new Inlet(this, valve, this.#scope));
+    const ownDemand = (this.ownDemand = this.#spareDemand ??= new DemandSignal(true));
+    ownDemand.open = true;
+    const inlet = (this.#inlet = new Inlet(this, ownDemand, this.#scope));
     // A task that was aborted during its own call has still handed over an input to be closed.
     if (this.state !== State.Running) {
       inlet.close();

@@ -1,6 +1,6 @@
 import type { Observable, Observer } from 'rxjs';
 import { isAbort } from '../core/abort.js';
-import { type Demand, Valve, type Waiter } from '../core/demand.js';
+import { type Demand, DemandSignal, type Waiter } from '../core/demand.js';
 import { overflowError } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
 import { Entry, List } from '../core/list.js';
@@ -9,25 +9,25 @@ import { COMPLETED, type Downstream, Part } from '../core/part.js';
 import { Ring } from '../core/ring.js';
 
 /** One input, and the demand that it sees: the demand below, closed from each value to its next turn. */
-export class Feed<T> implements Demand, Observer<T> {
-  readonly entry: Entry<Feed<T>> = new Entry(this);
-  readonly valve = new Valve(false);
+export class Input<T> implements Demand, Observer<T> {
+  readonly entry: Entry<Input<T>> = new Entry(this);
+  readonly ownDemand = new DemandSignal(false);
   readonly queue = new Ring<T>();
   readonly inlet: Inlet<T>;
 
   constructor(
-    readonly owner: Turnstile<T>,
+    readonly owner: FairMerge<T>,
     readonly source: Observable<T>,
   ) {
     this.inlet = new Inlet(this, this, owner.scope);
   }
 
   get open(): boolean {
-    return this.valve.open && this.owner.below.open;
+    return this.ownDemand.open && this.owner.below.open;
   }
 
   wait(waiter: Waiter): void {
-    this.valve.wait(waiter);
+    this.ownDemand.wait(waiter);
     this.owner.queueUp(this);
   }
 
@@ -45,11 +45,11 @@ export class Feed<T> implements Demand, Observer<T> {
 }
 
 /** One subscription to `fanIn`. It lets its inputs through a value at a time, and reads nothing ahead. */
-export class Turnstile<T> extends Part<T, T> {
+export class FairMerge<T> extends Part<T, T> {
   queued = 0;
-  readonly feeds: readonly Feed<T>[];
-  /** The feeds that have a value queued, or whose demand is to be reopened. */
-  readonly #turns = new List<Feed<T>>();
+  readonly inputs: readonly Input<T>[];
+  /** The inputs that have a value queued, or whose demand is to be reopened. */
+  readonly #turns = new List<Input<T>>();
   readonly #maxQueued: number;
   #live: number;
   /** No paced input gets a turn before all are subscribed, or an endless one would be the last. */
@@ -61,45 +61,45 @@ export class Turnstile<T> extends Part<T, T> {
 
   constructor(subscriber: Downstream<T>, sources: readonly Observable<T>[], options: QueueOptions<T>) {
     super('fanIn', subscriber, options);
-    this.feeds = sources.map((source) => new Feed(this, source));
+    this.inputs = sources.map((source) => new Input(this, source));
     this.#live = sources.length;
     this.#maxQueued = options.maxQueued ?? MAX_QUEUED;
   }
 
   connect(): void {
     this.begin();
-    for (const { inlet, source } of this.feeds) inlet.listen(source);
+    for (const { inlet, source } of this.inputs) inlet.listen(source);
     // An unpaced input that emitted has disturbed the order.
-    for (const { entry } of this.feeds) entry.leave();
-    for (const { entry } of this.feeds) this.#turns.push(entry);
+    for (const { entry } of this.inputs) entry.leave();
+    for (const { entry } of this.inputs) this.#turns.push(entry);
     this.#connected = true;
     this.pump();
   }
 
-  /** The feed's source waits for its turn. */
-  queueUp(feed: Feed<T>): void {
-    feed.valve.open = false;
-    this.#turns.push(feed.entry);
+  /** The input's source waits for its turn. */
+  queueUp(input: Input<T>): void {
+    input.ownDemand.open = false;
+    this.#turns.push(input.entry);
     this.hasDemand();
   }
 
-  arrived(feed: Feed<T>, value: T): void {
-    const unasked = !feed.open;
+  arrived(input: Input<T>, value: T): void {
+    const unasked = !input.open;
     this.probe?.taken();
     this.queued++;
-    feed.queue.push(value);
-    feed.valve.open = false;
+    input.queue.push(value);
+    input.ownDemand.open = false;
     if (this.#yielding && !unasked) {
       // A source that yielded in its turn has woken first. While it is on the stack it could not
       // take another turn, so its value waits, at the front, for this part to wake as well.
-      feed.entry.leave();
-      return feed.entry.insertBefore(this.#turns.end.next);
+      input.entry.leave();
+      return input.entry.insertBefore(this.#turns.end.next);
     }
-    this.#turns.push(feed.entry);
+    this.#turns.push(input.entry);
     this.#pushed = unasked;
     this.pump();
     this.#pushed = false;
-    if (unasked && this.queued > this.#maxQueued && !this.below.open) this.#overflow(feed);
+    if (unasked && this.queued > this.#maxQueued && !this.below.open) this.#overflow(input);
   }
 
   completed(): void {
@@ -116,31 +116,31 @@ export class Turnstile<T> extends Part<T, T> {
 
   protected step(): void {
     this.#yielding = false;
-    for (let feed; !this.closed && (feed = this.#turns.first) && this.hasDemand();) {
-      if (!this.#pushed && !this.hasBreath()) {
+    for (let input; !this.closed && (input = this.#turns.first) && this.hasDemand();) {
+      if (!this.#pushed && !this.mayContinue()) {
         this.#yielding = true;
         break;
       }
-      feed.entry.leave();
-      if (!feed.queue.length && this.#connected) feed.valve.set(true);
-      if (!feed.queue.length) continue;
-      this.#turns.push(feed.entry);
+      input.entry.leave();
+      if (!input.queue.length && this.#connected) input.ownDemand.set(true);
+      if (!input.queue.length) continue;
+      this.#turns.push(input.entry);
       if (!this.hasDemand()) break;
       this.queued--;
-      this.emit(feed.queue.shift());
+      this.emit(input.queue.shift());
     }
     if (!this.queued && (this.ending || !this.#live)) this.end(this.ending ?? COMPLETED);
   }
 
   protected release(reason: DiscardReason): void {
-    const held = this.feeds.flatMap(({ queue }) => queue.takeAll());
+    const held = this.inputs.flatMap(({ queue }) => queue.takeAll());
     this.queued = 0;
     this.#disconnect();
     this.discard(held, reason);
   }
 
-  #overflow(feed: Feed<T>): void {
-    const value = feed.queue.pop();
+  #overflow(input: Input<T>): void {
+    const value = input.queue.pop();
     this.queued--;
     this.withoutSteps(() => {
       this.#disconnect();
@@ -151,7 +151,7 @@ export class Turnstile<T> extends Part<T, T> {
 
   /** Closes every demand first, so that no input emits while another is being torn down. */
   #disconnect(): void {
-    for (const { valve } of this.feeds) valve.open = false;
-    for (const { inlet } of this.feeds) inlet.close();
+    for (const { ownDemand } of this.inputs) ownDemand.open = false;
+    for (const { inlet } of this.inputs) inlet.close();
   }
 }

@@ -54,14 +54,14 @@ export class TaskStage<T> extends JobStage<T> {
   }
 
   jobEmitted(job: Job<T>, result: unknown): void {
-    const { valve } = job;
+    const { ownDemand } = job;
     if (!this.#accept(job, result)) return;
     if (this.ledger.earliest) (this.#jam ??= new Jam(this)).streams.add(job);
     // A synchronous task emits from inside the step that started it, and may never return.
     if (this.pumping) this.#deliver();
     this.pump();
-    if (!valve || job.valve !== valve || !job.resultCount) return;
-    valve.open = !!this.#jam?.stands;
+    if (!ownDemand || job.ownDemand !== ownDemand || !job.resultCount) return;
+    ownDemand.open = !!this.#jam?.stands;
     if (job.resultCount - 1 > this.maxQueued) {
       const advice =
         'They are results of one task that cannot be paused: create its Observable with fromPull.';
@@ -93,7 +93,7 @@ export class TaskStage<T> extends JobStage<T> {
     if (this.#toReopen.length) {
       this.pumpAgain = true;
       const job = this.#toReopen.shift();
-      if (!job.resultCount || this.#jam?.stands) job.valve?.set(true);
+      if (!job.resultCount || this.#jam?.stands) job.ownDemand?.set(true);
     } else if (this.ending && !this.ledger.held && !this.queued) this.end(this.ending);
   }
 
@@ -148,7 +148,7 @@ export class TaskStage<T> extends JobStage<T> {
   protected inspect?(job: Job<T>, result: unknown): void;
 
   protected mayGoOn(): boolean {
-    return this.pushed || this.hasBreath();
+    return this.pushed || this.mayContinue();
   }
 
   #hasSlot(): boolean {
@@ -201,7 +201,7 @@ export class TaskStage<T> extends JobStage<T> {
     const { ledger } = this;
     for (let job, count = 0; (job = ledger.due) && this.hasDemand() && (count++ === 0 || this.mayGoOn());) {
       const result = ledger.takeResult(job);
-      if (!job.resultCount && job.valve?.open === false) this.#toReopen.push(job);
+      if (!job.resultCount && job.ownDemand?.open === false) this.#toReopen.push(job);
       this.emit(result);
     }
     this.emitting = false;

@@ -87,13 +87,13 @@ export class ExpandStage<T, R> extends TaskStage<T> {
     for (;;) {
       const awaitsSeeds = this.#seedsFirst && !this.ending;
       // Opening the demand makes a paced source hand over a seed now, if it has one ready.
-      if (awaitsSeeds && this.wantsInput()) this.valve.set(true);
+      if (awaitsSeeds && this.wantsInput()) this.ownDemand.set(true);
       // The frontier also grows with a late seed, and in an `add` that throws half-way.
       this.#checkFrontier();
       if (this.closed || (!this.admitsAll && !this.hasUse())) return undefined;
       if (!backlog.length || (frontier.length && !this.#seedsFirst)) {
         const seedsMayBeReady = awaitsSeeds && (this.#connecting || !this.hasIdleSlot());
-        return seedsMayBeReady || !frontier.ready || !this.hasBreath() ? undefined : this.#admitChild();
+        return seedsMayBeReady || !frontier.ready || !this.mayContinue() ? undefined : this.#admitChild();
       }
       if (!this.mayGoOn()) return undefined;
       const job = this.#admitSeed(backlog.shift());

@@ -13,7 +13,7 @@ import { checkOperator, countingSource, manualConsumer } from 'rx-sluice/testing
 import { describe, expect, it } from 'vitest';
 import { findLink } from '../../src/core/link.js';
 import { discards, never, numbers, settle, sleep, useVirtualTime, watch } from '../helpers.js';
-import { boom, hurriedClock, slowToClose } from './helpers.js';
+import { boom, hurriedClock, slowToClose } from '../channels/helpers.js';
 
 const open = { open: true };
 const parity = { by: (n: number) => n };
