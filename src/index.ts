@@ -25,7 +25,6 @@ export { toChannel } from './sinks/to-channel.js';
 export { toReadableStream } from './sinks/to-readable-stream.js';
 export * from './sources/index.js';
 export type { BufferDrainOptions } from './operators/batch-stage.js';
-export type { ExpandContext } from './tasks/expand-stage.js';
 export type { PerKey, TaskOptions } from './tasks/options.js';
-export type { Settled, Task, TaskContext } from './tasks/task.js';
+export type { ExpandContext, Settled, Task, TaskContext } from './tasks/task.js';
 export { TaskGroup, type TaskGroupOptions } from './tasks/task-group.js';

@@ -2,11 +2,11 @@ import { Observable } from 'rxjs';
 import { label } from '../core/errors.js';
 import { Entry } from '../core/list.js';
 import type { DiscardReason } from '../core/options.js';
-import { type Downstream, Part } from '../core/part.js';
+import { type Downstream, type Outbox, Part } from '../core/part.js';
 import type { Splitter, Outlet } from './splitter.js';
 
 /** The one subscription to an output of a {@link Splitter}. */
-export class Branch<T> extends Part<T, T> {
+export class Branch<T> extends Part<T, T> implements Outbox<T> {
   readonly #inRoute = new Entry<Branch<T>>(this);
   readonly #inSplitter = new Entry<Branch<T>>(this);
   readonly #leaveScope: () => void;
@@ -26,6 +26,15 @@ export class Branch<T> extends Part<T, T> {
     return this.outlet.route.queue.length;
   }
 
+  hasNext(): boolean {
+    return this.queued > 0;
+  }
+
+  shift(): T {
+    this.probe?.taken();
+    return this.splitter.take(this.outlet.route);
+  }
+
   /** Fails without waiting for demand. */
   cutShort(error: unknown): void {
     this.fail(error);
@@ -34,13 +43,8 @@ export class Branch<T> extends Part<T, T> {
   protected step(): void {
     const { splitter } = this;
     const { route } = this.outlet;
-    const { queue } = route;
     this.#stopIdling();
-    while (!this.closed && queue.length && this.hasDemand() && (queue.length === 1 || this.mayContinue())) {
-      this.probe?.taken();
-      this.emit(splitter.take(route));
-    }
-    if (queue.length || this.closed) return;
+    if (!this.emitFrom(this) || this.closed) return;
     if (splitter.ending) this.end(splitter.ending);
     else if (this.hasDemand()) {
       route.idle.push(this.#inRoute);

@@ -66,11 +66,6 @@ export function isAbort(error: unknown): boolean {
   return !!aborting && Object.is(aborting.reason, error);
 }
 
-/** Tells work to stop. If an abort is being delivered, the work sees that abort's reason. */
-export function abortWork(controller: AbortController): void {
-  controller.abort(realm().aborting?.reason);
-}
-
 /** Holds a signal that is made on first use: an `AbortController` costs more than a whole task. */
 export class LazySignal {
   #controller: AbortController | undefined;
@@ -79,8 +74,11 @@ export class LazySignal {
     return (this.#controller ??= new AbortController()).signal;
   }
 
-  /** Static, because instances are handed to users' tasks. */
+  /**
+   * Tells the work to stop. If an abort is being delivered, the work sees that abort's reason.
+   * Static, because instances are handed to users' tasks.
+   */
   static abort(lazy: LazySignal): void {
-    abortWork((lazy.#controller ??= new AbortController()));
+    (lazy.#controller ??= new AbortController()).abort(realm().aborting?.reason);
   }
 }

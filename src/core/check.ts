@@ -2,6 +2,11 @@ import { isObservable } from 'rxjs';
 
 type TypeName = 'function' | 'string' | 'boolean';
 
+/** Checked by shape, because a promise may come from another realm or from zone.js. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+}
+
 /** A value as an error message shows it. Never throws, and never runs the value's own code. */
 export function show(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value);

@@ -15,6 +15,13 @@ interface Consumer {
   readonly upstreams: Map<Upstream, () => void>;
 }
 
+/** The places of the ordered tasks that a scope is inside. */
+function turnsOf(scope: Scope | undefined): NonNullable<Scope['turn']>[] {
+  const turns = [];
+  for (; scope; scope = scope.parent) if (scope.turn) turns.push(scope.turn);
+  return turns;
+}
+
 /**
  * One subscription by the operator to its source. Its demand is open while it has consumers and
  * all of theirs are.
@@ -63,8 +70,21 @@ class Upstream implements Demand {
   }
 
   #closedDemand(): Demand | undefined {
-    for (const { demand } of this.consumers) if (!demand.open) return demand;
+    for (const { demand, scope } of this.consumers) if (!demand.open && !this.#awaitsOther(scope)) return demand;
     return undefined;
+  }
+
+  /**
+   * A later task of an ordered stage is paused until the earlier ones have ended. If one of those
+   * reads this source too, holding it back would leave both waiting for ever.
+   */
+  #awaitsOther(scope: Scope): boolean {
+    for (const turn of turnsOf(scope)) {
+      for (const other of this.consumers) {
+        if (turnsOf(other.scope).some(({ stage, index }) => stage === turn.stage && index < turn.index)) return true;
+      }
+    }
+    return false;
   }
 }
 

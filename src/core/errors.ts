@@ -2,7 +2,7 @@
 export interface Named {
   /** The public function or class, such as `mergeBounded`. */
   readonly kind: string;
-  readonly name: string | undefined;
+  readonly name?: string | undefined;
 }
 
 /** Such as `mergeBounded "fetch"`. */

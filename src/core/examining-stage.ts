@@ -43,7 +43,8 @@ export abstract class ExaminingStage<T, R> extends Stage<T, R> {
     } finally {
       this.#examining = false;
       ownDemand.open = wasOpen && !this.inlet.closed && !this.#behind.length;
-      if (ownDemand.waiters.first) this.pumpAgain = true;
+      // A producer that found the demand closed meanwhile is woken by the caller's next pump.
+      if (ownDemand.waiters.first) this.withoutSteps(() => this.pump());
     }
   }
 

@@ -1,6 +1,6 @@
 import type { Observer, Subscription } from 'rxjs';
 import { isAbort } from './abort.js';
-import type { Yielder } from './yielder.js';
+import { now } from './clock.js';
 import { ALWAYS_OPEN, type Demand, type Waiter } from './demand.js';
 import { Inlet } from './inlet.js';
 import { findLink } from './link.js';
@@ -8,6 +8,8 @@ import { Entry } from './list.js';
 import type { DiscardReason, HoldOptions } from './options.js';
 import type { Probe, Watched } from './probe.js';
 import { Scope } from './scope.js';
+import { ifStackAllows } from './stack.js';
+import type { Yielder } from './yielder.js';
 
 export type Downstream<R> = Observer<R> & Subscription;
 
@@ -19,11 +21,17 @@ export interface Ending {
 
 /** Values that are ready to leave a part. A `Ring` is one. */
 export interface Outbox<R> {
-  readonly length: number;
+  hasNext(): boolean;
   shift(): R;
 }
 
 export const COMPLETED: Ending = { failed: false };
+
+/** A part never yields in this many steps: eight values, and the read that finds the end. */
+const FREE_STEPS = 9;
+/** Up to this many steps it counts as short, and may overrun a yield by `OVERRUN` ms to finish. */
+const SHORT_STEPS = 1000;
+const OVERRUN = 5;
 
 /**
  * One subscription to a source or stage that holds values of `T` and emits `R` on demand.
@@ -40,15 +48,18 @@ export abstract class Part<T, R> implements Watched {
   closed = false;
   /** Set once no more input will come: the way to end after what is held has been delivered. */
   ending: Ending | undefined;
-  /** The subscriber or, if that is only an inlet of ours, what it leads to. */
-  protected readonly output: Observer<R>;
-  protected pumping = false;
-  /** Something happened that no step has seen. Closing counts. */
-  protected pumpAgain = false;
   protected readonly yielder: Yielder;
-  readonly #onDiscard: HoldOptions<T>['onDiscard'];
   protected readonly demandWaiter: Waiter = new Entry(() => this.pump());
-  readonly #yieldWaiter: Waiter = new Entry(this.demandWaiter.item);
+  /** The subscriber or, if that is only an inlet of ours, what it leads to. */
+  readonly #target: Observer<R>;
+  readonly #onDiscard: HoldOptions<T>['onDiscard'];
+  #pumping = false;
+  #pumpAgain = false;
+  #yieldWaiter: Waiter | undefined;
+  #lastResortWaiter: Waiter | undefined;
+  /** How often it has asked whether to yield. */
+  #steps = 0;
+  #overrunEndsAt: number | undefined;
   /** With no sink below, the lowest part stands in for one when the pipeline is cut short. */
   #ownsScope: boolean;
 
@@ -60,7 +71,7 @@ export abstract class Part<T, R> implements Watched {
     const link = findLink(subscriber);
     if (link) link.paced = true;
     this.name = options.name;
-    this.output = subscriber instanceof Inlet ? (subscriber as Inlet<R>).target : subscriber;
+    this.#target = subscriber instanceof Inlet ? (subscriber as Inlet<R>).target : subscriber;
     this.below = link?.demand ?? ALWAYS_OPEN;
     this.scope = link?.scope ?? new Scope();
     this.yielder = this.scope.yielder;
@@ -86,29 +97,51 @@ export abstract class Part<T, R> implements Watched {
   }
 
   pump(): void {
-    this.pumpAgain = true;
-    if (this.pumping) return;
-    this.pumping = true;
-    while (this.pumpAgain && !this.closed) {
-      this.pumpAgain = false;
+    this.#pumpAgain = true;
+    if (this.#pumping) return;
+    this.#pumping = true;
+    while (this.#pumpAgain && !this.closed) {
+      this.#pumpAgain = false;
       this.step();
     }
-    this.pumping = false;
+    this.#pumping = false;
     if (!this.closed) this.afterPump();
     this.probe?.changed();
   }
 
+  /** Whether a step is running or steps are suspended, so that `pump` would only take note. */
+  protected get busy(): boolean {
+    return this.#pumping;
+  }
+
+  /** Whether something has happened that no step has seen. Closing counts. */
+  protected get needsStep(): boolean {
+    return this.#pumpAgain;
+  }
+
   /**
-   * Runs users' code while a value is in no queue, or the books are half done, so that no step can
-   * end the stream or start anything meanwhile. The caller pumps afterwards.
+   * For a short cut that does a step's work by itself, in a part that is not {@link Part.busy}.
+   * It must call {@link Part.resumeSteps}, and then pump if the part {@link Part.needsStep}.
+   */
+  protected suspendSteps(): void {
+    this.#pumping = true;
+  }
+
+  protected resumeSteps(): void {
+    this.#pumping = false;
+  }
+
+  /**
+   * Runs users' code while a value is in no queue, or the counts are half updated, so that no step
+   * can end the stream or start anything meanwhile. The caller pumps afterwards.
    */
   protected withoutSteps<V>(action: () => V): V {
-    const wasPumping = this.pumping;
-    this.pumping = true;
+    const wasPumping = this.#pumping;
+    this.#pumping = true;
     try {
       return action();
     } finally {
-      this.pumping = wasPumping;
+      this.#pumping = wasPumping;
     }
   }
 
@@ -119,11 +152,32 @@ export abstract class Part<T, R> implements Watched {
     return false;
   }
 
-  /** Whether to go on rather than yield. If not, the pump runs again after the event loop turns. */
+  /**
+   * Whether a loop of the part's own may go on rather than yield. If not, the pump runs again after
+   * the event loop turns.
+   */
   protected mayContinue(): boolean {
-    if (!this.yielder.due()) return true;
-    this.yielder.pause.wait(this.#yieldWaiter);
+    this.#steps++;
+    return !this.yielder.due() || this.#isShort() || this.yieldNow();
+  }
+
+  /** Yields, however short the part has been. It returns `false`, as `mayContinue` would. */
+  protected yieldNow(): false {
+    this.#steps = SHORT_STEPS;
+    this.yielder.pause.wait((this.#yieldWaiter ??= new Entry(this.demandWaiter.item)));
     return false;
+  }
+
+  /** Like `mayContinue`, for a value that is only passing through. It yields as a last resort. */
+  protected mayPass(): boolean {
+    if (!this.yielder.overdue()) return true;
+    this.yielder.lastResort.wait((this.#lastResortWaiter ??= new Entry(this.demandWaiter.item)));
+    return false;
+  }
+
+  /** Whether a value may follow another out of a queue. */
+  protected mayEmitMore(): boolean {
+    return this.mayContinue();
   }
 
   /**
@@ -131,28 +185,63 @@ export abstract class Part<T, R> implements Watched {
    * If not, the pump runs again when more can leave.
    */
   protected emitFrom(queue: Outbox<R>): boolean {
-    while (queue.length && this.hasDemand() && this.mayContinue()) this.emit(queue.shift());
-    return !queue.length;
+    for (let first = true; queue.hasNext() && !this.closed; first = false) {
+      if (!this.hasDemand() || !(first ? this.mayPass() : this.mayEmitMore())) return false;
+      this.emit(queue.shift());
+    }
+    return !queue.hasNext();
   }
 
   /** The value must no longer be held: the consumer may unsubscribe from inside this call. */
   protected emit(value: R): void {
     this.probe?.delivered();
-    this.output.next(value);
+    this.#target.next(value);
   }
 
-  protected discard(values: Iterable<T>, reason: DiscardReason): void {
+  discard(values: Iterable<T>, reason: DiscardReason): void {
     for (const value of values) {
       this.probe?.discarded(reason);
       this.scope.discard(this.#onDiscard, value, reason);
     }
   }
 
-  /** Ends now. Anything still held is discarded. */
-  protected end({ failed, error }: Ending): void {
-    if (this.closed) return;
+  /** Ends, and discards anything still held. */
+  protected end(ending: Ending): void {
+    if (!this.#closeWith(ending)) return;
+    const announce = (): void => this.#announce(ending);
+    // `repeat` or `retry` may answer an ending by subscribing again, which makes a loop.
+    const { yielder } = this;
+    if (ending.failed && isAbort(ending.error)) announce();
+    else if (yielder.overdue()) yielder.lastResort.wait(new Entry(announce));
+    else if (ifStackAllows(announce)) return;
+    else if (yielder.due()) yielder.pause.wait(new Entry(announce));
+    else void Promise.resolve().then(announce);
+  }
+
+  /** Ends with an error that waits for nothing. */
+  protected fail(error: unknown): void {
+    const ending = { failed: true, error };
+    if (this.#closeWith(ending)) this.#announce(ending);
+  }
+
+  /**
+   * A short part is not what keeps the event loop busy, and pausing it could change results:
+   * `withLatestFrom` and its like rely on an inner source that emits while it is being subscribed.
+   */
+  #isShort(): boolean {
+    if (this.#steps <= FREE_STEPS) return true;
+    return this.#steps < SHORT_STEPS && now() < (this.#overrunEndsAt ??= now() + OVERRUN);
+  }
+
+  /** Tells whether the part was still open. */
+  #closeWith({ failed, error }: Ending): boolean {
+    if (this.closed) return false;
     this.#ownsScope &&= failed;
     this.#close(failed && isAbort(error) ? 'aborted' : 'failed');
+    return true;
+  }
+
+  #announce({ failed, error }: Ending): void {
     try {
       if (failed) this.subscriber.error(error);
       else this.subscriber.complete();
@@ -162,15 +251,12 @@ export abstract class Part<T, R> implements Watched {
     }
   }
 
-  protected fail(error: unknown): void {
-    this.end({ failed: true, error });
-  }
-
   #close(reason: DiscardReason): void {
     if (this.closed) return;
-    this.closed = this.pumpAgain = true;
+    this.closed = this.#pumpAgain = true;
     this.demandWaiter.leave();
-    this.#yieldWaiter.leave();
+    this.#yieldWaiter?.leave();
+    this.#lastResortWaiter?.leave();
     this.release(reason);
     this.probe?.closed();
     if (this.#ownsScope) this.scope.end();

@@ -28,16 +28,13 @@ export class QueueStage<T> extends Stage<T, T> {
   }
 
   next(value: T): void {
-    if (
-      this.pumping === false &&
-      this.queue.length === 0 &&
-      this.below.open === true &&
-      this.probe === undefined
-    ) {
-      this.pumping = true;
-      this.output.next(value);
-      this.pumping = false;
-      if (this.pumpAgain === true || (this.below.open as boolean) === false) this.pump();
+    if (this.busy === false && this.queue.length === 0 && this.below.open === true && this.mayPass()) {
+      this.probe?.taken();
+      this.suspendSteps();
+      this.emit(value);
+      this.resumeSteps();
+      if (this.needsStep === true || (this.below.open as boolean) === false) this.pump();
+      else this.probe?.changed();
       return;
     }
     this.queue.push(value);
@@ -51,11 +48,7 @@ export class QueueStage<T> extends Stage<T, T> {
   }
 
   protected step(): void {
-    const { queue } = this;
-    while (queue.length && this.hasDemand() && (queue.length === 1 || this.pushed || this.mayContinue())) {
-      this.emit(queue.shift());
-    }
-    if (this.ending && !queue.length) this.end(this.ending);
+    if (this.emitFrom(this.queue) && this.ending) this.end(this.ending);
   }
 
   protected wantsInput(): boolean {

@@ -18,6 +18,10 @@ export class Ring<T> {
     this.#items[(this.#head + this.length++) & (this.#items.length - 1)] = item;
   }
 
+  hasNext(): boolean {
+    return this.length !== 0;
+  }
+
   /** The oldest item, or `undefined` if there is none. */
   peek(): T | undefined {
     return this.#items[this.#head];

@@ -1,7 +1,8 @@
 import { reportUnhandled } from './abort.js';
-import { Yielder } from './yielder.js';
+import { isThenable } from './check.js';
 import type { DiscardReason, HoldOptions } from './options.js';
 import type { Watcher } from './probe.js';
+import { Yielder } from './yielder.js';
 
 /**
  * What a whole pipeline shares, from its sink upwards: the wait for cleanup, the yielding, the
@@ -18,6 +19,8 @@ export class Scope {
   /** The objects that `abortOn` has failed with here, to know them after an asynchronous operator. */
   readonly abortReasons: WeakSet<object>;
   watcher: Watcher | undefined;
+  /** Set on the scope of a task whose results leave in order: its stage, and its place there. */
+  turn: { readonly stage: object; readonly index: number } | undefined;
   /** Cleanups that have not settled. */
   pending = 0;
   #onIdle: (() => void) | undefined;
@@ -53,10 +56,14 @@ export class Scope {
     if (!this.pending) callback();
   }
 
-  /** Calls `onDiscard`, so that an error from it cannot keep the next value from being reported. */
+  /**
+   * Calls `onDiscard`, so that an error from it cannot keep the next value from being reported.
+   * A promise that it returns is cleanup to wait for.
+   */
   discard<T>(onDiscard: HoldOptions<T>['onDiscard'], value: T, reason: DiscardReason): void {
     try {
-      onDiscard?.(value, reason);
+      const result: unknown = onDiscard?.(value, reason);
+      if (isThenable(result)) this.track(Promise.resolve(result).catch((error) => this.report(error)));
     } catch (error) {
       this.report(error);
     }

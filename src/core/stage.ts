@@ -5,6 +5,9 @@ import { Inlet } from './inlet.js';
 import { MAX_QUEUED, type QueueOptions } from './options.js';
 import { COMPLETED, type Downstream, Part } from './part.js';
 
+/** With this many values queued from a source that cannot be paused, holding back has failed. */
+const MOST_HELD_BACK = 64;
+
 /** A part with a source: it obeys the demand below it and owns the demand above it. */
 export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
   readonly demand: Demand;
@@ -16,7 +19,7 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
    * The value being taken came against a closed demand. Its source will not wait for the event
    * loop, so yielding now would only grow the queue.
    */
-  protected pushed = false;
+  #pushed = false;
 
   /** A `transparent` stage shows its source the demand below, and so takes nothing ahead. */
   constructor(kind: string, subscriber: Downstream<R>, options: QueueOptions<T>, transparent = false) {
@@ -51,19 +54,32 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
     this.ownDemand.set(!this.ending && this.wantsInput());
   }
 
-  /** Pumps for a value that has just been stored, and tells whether it came unasked. */
-  protected pumpArrival(): boolean {
-    const unasked = (this.pushed = !this.demand.open);
+  protected override mayEmitMore(): boolean {
+    return this.#pushed ? this.mayPass() : this.mayContinue();
+  }
+
+  /**
+   * Pumps for a value that has just been stored, and tells whether it came unasked.
+   * `first` runs before the pump, and even if that has to wait for a step to return.
+   */
+  protected pumpArrival(first?: () => void): boolean {
+    const { yielder } = this;
+    const unasked = !this.demand.open;
     this.probe?.taken();
     // A pump that is already running has yet to see this value, so no other may follow it.
-    if (this.pumping) this.ownDemand.open = false;
+    if (this.busy) this.ownDemand.open = false;
+    if (first) this.withoutSteps(first);
+    if (unasked && !yielder.lastResort.open && this.queued > Math.min(this.maxQueued, MOST_HELD_BACK)) {
+      yielder.stopHoldingBack();
+    }
+    this.#pushed = unasked;
     this.pump();
-    this.pushed = false;
+    this.#pushed = false;
     return unasked && !this.closed;
   }
 
   /** Fails at once because there is no room for `value`, which is no longer held. */
-  protected refuse(value: T, error: Error): void {
+  refuse(value: T, error: Error): void {
     this.withoutSteps(() => {
       this.disconnect();
       this.discard([value], 'overflow');

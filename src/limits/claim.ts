@@ -3,6 +3,18 @@ import { Entry } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
 import type { Gate } from './gate.js';
 
+/** Whoever has a permit, as its gates see it. */
+export interface Holder {
+  /** Set only if one of the gates is `timed`. Each holder of such a gate is an object of its own. */
+  readonly startedAt: number;
+}
+
+/** A permit of one or more gates, as its holder sees it. */
+export interface Grant extends Holder {
+  readonly gates: readonly Gate[];
+  release(outcome: Outcome, error?: unknown): void;
+}
+
 export interface ClaimOptions {
   readonly weight?: number;
   /**
@@ -17,8 +29,8 @@ export interface ClaimOptions {
    * so that the claimant can choose again. By default it moves to the other gate's queue.
    */
   readonly impatient?: boolean;
-  /** Who asks, for the reports on hangs. */
-  readonly owner?: object;
+  /** Whether a task stage asks. The reports on hangs list those apart from other waiters. */
+  readonly byStage?: boolean;
 }
 
 /**
@@ -32,13 +44,12 @@ export function resumeHere(callback: () => void): () => void {
 }
 
 /** A request for one or more gates, and then the permit. It never holds some and waits for others. */
-export class Claim {
+export class Claim implements Grant {
   state: 'waiting' | 'reserved' | 'started' | 'over' = 'waiting';
   readonly weight: number;
-  readonly owner: object | undefined;
+  readonly byStage: boolean;
   /** The gate that it first queued at. An impatient claim never queues at another. */
   readonly blocker: Gate | undefined;
-  /** Set only if one of the gates is `timed`. */
   startedAt = 0;
   readonly #impatient: boolean;
   #entry: Entry<Claim> | undefined;
@@ -46,10 +57,10 @@ export class Claim {
 
   constructor(
     readonly gates: readonly Gate[],
-    { weight = 1, granted, resume, impatient = false, owner }: ClaimOptions,
+    { weight = 1, granted, resume, impatient = false, byStage = false }: ClaimOptions,
   ) {
     this.weight = weight;
-    this.owner = owner;
+    this.byStage = byStage;
     this.#impatient = impatient;
     this.blocker = this.#findBlocker();
     if (!this.blocker) {

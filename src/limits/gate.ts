@@ -1,7 +1,8 @@
 import type { Named } from '../core/errors.js';
 import { List } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
-import { Claim, type ClaimOptions, resumeHere } from './claim.js';
+import { type Claim, type Grant, type Holder, resumeHere } from './claim.js';
+import { PermitSource } from './permit-source.js';
 import { findCircles, Stall } from './stall.js';
 
 /**
@@ -71,24 +72,24 @@ export abstract class Gate implements Named {
   }
 
   /** The holder's work really begins, which may be a little after its reservation. */
-  started(_claim: Claim): void {}
+  started(_holder: Holder): void {}
 
   /** The holder's work has really settled. `error` is meaningful if it `'failed'`. */
-  ended(_claim: Claim, _outcome: Outcome, _error: unknown): void {}
+  ended(_holder: Holder, _outcome: Outcome, _error: unknown): void {}
 
   /** Called after the queue or the counts changed: the place to set or clear a timer for waiters. */
   review(): void {}
 
   /**
-   * Asks for all of `gates` or none. Stages reach claims through this method, so that a program
-   * with only numeric limits bundles none of this code.
+   * Makes the source of a stage's permits for all of `gates`. Stages reach it through this method,
+   * so that a program with only numeric limits bundles none of this code.
    */
-  claim(gates: readonly Gate[], options: ClaimOptions): Claim {
-    return new Claim(gates, options);
+  permits(gates: readonly Gate[], byStage: boolean, onTurn: () => void): PermitSource {
+    return new PermitSource(gates, byStage, onTurn);
   }
 
-  /** Like `claim`, it is a method to keep the code out of bundles. */
-  stall(needs: readonly Gate[], permits: readonly Claim[], onCircle: () => void): Stall {
+  /** Like `permits`, it is a method to keep the code out of bundles. */
+  stall(needs: readonly Gate[], permits: readonly Grant[], onCircle: () => void): Stall {
     return new Stall(needs, permits, onCircle);
   }
 

@@ -1,4 +1,4 @@
-import { type Claim, resumeHere } from './claim.js';
+import { type Grant, resumeHere } from './claim.js';
 import type { Gate } from './gate.js';
 
 /**
@@ -16,7 +16,7 @@ export class Stall {
   /** `onCircle` is called if a circle closes later, by no act of the stage's. */
   constructor(
     readonly needs: readonly Gate[],
-    permits: readonly Claim[],
+    permits: readonly Grant[],
     onCircle: () => void,
   ) {
     const { held } = this;

@@ -46,7 +46,7 @@ const SAMPLE = 16;
 const READS_AHEAD = new Set(['fromLines', 'fromPoll', 'fromQueue']);
 
 export function roleOf(part: Watched): StageRole {
-  if ('ledger' in part) return 'task';
+  if ('parts' in part) return 'task';
   if (isBranch(part) || 'inputs' in part) return 'buffer';
   if (!part.demand || part.kind.startsWith('from')) return 'source';
   return part.kind === 'monitored' || part.kind === sinkOf(part.scope)?.kind ? 'consumer' : 'buffer';
@@ -74,11 +74,12 @@ export function capacityOf(part: Inspected): number {
 }
 
 export function slotsOf(stage: Watched): number {
-  return (stage as Stage).slots;
+  return (stage as Stage).parts.admission.slots;
 }
 
 export function runningIn(stage: Watched): number {
-  return (stage as Stage).running;
+  const { running, cleaning } = (stage as Stage).parts.admission;
+  return running + cleaning;
 }
 
 export function limitsOf(stage: Watched): LimitSet {
@@ -98,9 +99,9 @@ export function narrowestGateOf(stage: Watched): Gate | undefined {
 
 /** Values that the part took from above and has not passed on. A frontier did not come from above. */
 export function backlogOf(part: Watched): number {
-  const { ledger, frontier } = part as Partial<Stage> & { frontier?: { length: number } };
+  const { parts } = part as Partial<Stage>;
   if (isBranch(part)) return 0;
-  return part.queued + (ledger?.finished ?? 0) - (frontier?.length ?? 0);
+  return part.queued + (parts ? parts.jobs.finished - parts.backlog.found : 0);
 }
 
 export function readActivity(part: Inspected, role: StageRole, into: Activity): void {
@@ -125,28 +126,31 @@ export function readActivity(part: Inspected, role: StageRole, into: Activity): 
 }
 
 function readTasks(stage: Stage, into: Activity): void {
-  const { ledger, lanes, running, slots } = stage;
-  const { due, finished } = ledger;
-  const streams = (due ?? ledger.jobs.first)?.ownDemand !== undefined;
-  if (lanes !== undefined || finished !== 0 || streams || slots === Infinity) {
+  const { jobs, output, admission } = stage.parts;
+  const { running, cleaning, slots } = admission;
+  const streams = (output.due ?? output.earliest ?? jobs.all.first)?.ownDemand !== undefined;
+  if (jobs.held !== running || admission.permits?.waiting || streams || slots === Infinity) {
     return readWaitingTasks(stage, streams, into);
   }
-  into.working = running / slots;
+  into.working = Math.min(1, (running + cleaning) / slots);
   into.blocked = into.throttled = 0;
   into.throttle = undefined;
 }
 
 /** For a stage whose values may wait for something other than their own tasks. */
 function readWaitingTasks(stage: Stage, streams: boolean, into: Activity): void {
-  const { ledger, lanes, running, slots } = stage;
+  const { jobs, output, admission, intake } = stage.parts;
   const { asking } = into;
-  const { due, finished } = ledger;
-  const paused = streams ? pausedShare(stage) * running : 0;
-  const resting = lanes ? ledger.held - running - finished - lanes.waiting : 0;
-  const waiting = (lanes?.waiting ?? 0) + resting;
+  const { slots } = admission;
+  const { due } = output;
+  const { finished } = jobs;
+  const running = runningIn(stage);
+  const paused = streams ? pausedShare(stage) * admission.running : 0;
+  const resting = restingIn(stage);
+  const waiting = intake.length + resting + (admission.permits?.waiting && !intake.length ? 1 : 0);
   // With no limit, a stage that holds its input back is as good as idle, whatever it still runs.
   const holdsBack = !asking && (due || waiting);
-  const width = slots < Infinity ? slots : holdsBack ? Infinity : ledger.held || 1;
+  const width = slots < Infinity ? slots : holdsBack ? Infinity : jobs.held || 1;
   into.working = Math.min(1, (running - paused) / width);
   const idle = 1 - into.working;
   const undelivered = finished + paused;
@@ -156,10 +160,15 @@ function readWaitingTasks(stage: Stage, streams: boolean, into: Activity): void 
   const free = idle - into.blocked;
   into.throttled = !stuck ? 0 : asking ? Math.min(free, stuck / width) : free;
   if (!into.throttled) into.throttle = undefined;
-  else into.throttle = lanes?.blocked?.claim?.blocker ?? (resting ? 'retry' : waiting ? 'key' : 'order');
+  else into.throttle = intake.blocker(false) ?? (resting ? 'retry' : waiting ? 'key' : 'order');
 }
 
-function pausedShare({ ledger: { jobs } }: Stage): number {
+function restingIn({ parts: { jobs, admission, intake } }: Stage): number {
+  return jobs.held - admission.running - jobs.finished - intake.length;
+}
+
+function pausedShare({ parts }: Stage): number {
+  const jobs = parts.jobs.all;
   let running = 0;
   let paused = 0;
   for (let entry = jobs.end.next, seen = 0; entry !== jobs.end && seen++ < SAMPLE; entry = entry.next) {
@@ -227,7 +236,7 @@ export interface TaskView {
 
 /** In the order of their inputs. */
 export function tasksOf(stage: Watched): TaskView[] {
-  const running = (stage as Stage).ledger.list().filter((job) => job.state === State.Running);
+  const running = (stage as Stage).parts.jobs.list().filter((job) => job.state === State.Running);
   return running.map((job) => ({
     id: job,
     input: job.value,
@@ -244,17 +253,14 @@ export function pausedForOrder(stage: Watched): number {
 
 /** What a task stage's admitted values wait for, other than a slot. */
 export function waitsOf(stage: Watched): { gate: Gate | undefined; resting: number } {
-  const { lanes, ledger, running } = stage as Stage;
-  if (!lanes) return { gate: undefined, resting: 0 };
-  const lane = lanes.blocked ?? [...lanes.byKey.values()].find(({ claim }) => claim?.state === 'waiting');
-  return { gate: lane?.claim?.blocker, resting: ledger.held - running - ledger.finished - lanes.waiting };
+  return { gate: (stage as Stage).parts.intake.blocker(true), resting: restingIn(stage as Stage) };
 }
 
 /** The requests at a gate that no stage made: `acquire`, `run`, `withPermit` or a task group. */
 export function directWaitersAt(gate: Gate): number {
   return gate.queue
     .toArray()
-    .filter(({ owner }) => !owner || !('ledger' in owner))
+    .filter(({ byStage }) => !byStage)
     .reduce((sum, { waiters }) => sum + waiters, 0);
 }
 

@@ -3,7 +3,7 @@ import { startTimer } from '../core/clock.js';
 import { label, overflowError } from '../core/errors.js';
 import { ExaminingStage } from '../core/examining-stage.js';
 import type { DiscardReason, QueueOptions } from '../core/options.js';
-import type { Downstream } from '../core/part.js';
+import type { Downstream, Outbox } from '../core/part.js';
 import { Ring } from '../core/ring.js';
 
 /**
@@ -35,6 +35,7 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
   readonly #maxWait: number;
   readonly #maxWeight: number;
   readonly #weigh: BufferDrainOptions<T>['weigh'];
+  readonly #due: Outbox<T[]> = { hasNext: () => this.#hasDueBatch(), shift: () => this.#takeBatch() };
 
   constructor(
     subscriber: Downstream<T[]>,
@@ -62,19 +63,11 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
       });
     }
     // Most values only join the open batch, which changes nothing that a step would act on.
-    if (this.#sealed.length || this.pumpAgain || this.probe) this.pumpArrival();
+    if (this.#sealed.length || this.needsStep || this.probe) this.pumpArrival();
   }
 
   protected step(): void {
-    const sealed = this.#sealed;
-    while (sealed.length || (this.#open.length && (this.#overdue || this.ending))) {
-      if (!this.hasDemand() || !(sealed.length < 2 || this.pushed || this.mayContinue())) return;
-      if (!sealed.length) this.#seal();
-      const batch = sealed.shift();
-      this.queued -= batch.length;
-      this.emit(batch);
-    }
-    if (this.ending) this.end(this.ending);
+    if (this.emitFrom(this.#due) && this.ending) this.end(this.ending);
   }
 
   protected wantsInput(): boolean {
@@ -106,6 +99,17 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
     if (this.#open.length && this.#weight + weight > this.#maxWeight) this.#seal();
     this.#weight += weight;
     return true;
+  }
+
+  #hasDueBatch(): boolean {
+    return this.#sealed.length > 0 || (this.#open.length > 0 && (this.#overdue || !!this.ending));
+  }
+
+  #takeBatch(): T[] {
+    if (!this.#sealed.length) this.#seal();
+    const batch = this.#sealed.shift();
+    this.queued -= batch.length;
+    return batch;
   }
 
   #seal(): void {

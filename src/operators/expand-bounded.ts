@@ -1,9 +1,12 @@
 import { Observable, type ObservableInput, type ObservedValueOf, type OperatorFunction } from 'rxjs';
 import { badArgument, checkCount, checkOptional, checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
-import { type ExpandContext, ExpandStage } from '../tasks/expand-stage.js';
+import { assemble } from '../tasks/assemble.js';
+import { FrontierBacklog } from '../tasks/frontier-backlog.js';
 import { makePlan, type TaskOptions } from '../tasks/options.js';
-import type { Settled } from '../tasks/task.js';
+import type { Parts } from '../tasks/parts.js';
+import type { ExpandContext, Settled, Task } from '../tasks/task.js';
+import { TaskStage } from '../tasks/task-stage.js';
 
 /**
  * The options of `expandBounded`.
@@ -97,6 +100,8 @@ export function expandBounded<T, R>(
   if (plan.ordered)
     throw badArgument(where, 'ordered', 'left out, as only mergeBounded has it', plan.ordered);
   const expansion = { children, distinctBy, maxDepth, maxFrontier };
+  const makeParts = (stage: TaskStage<T>): Parts<T> =>
+    assemble(stage, plan, { backlog: (jobs) => new FrontierBacklog(stage, jobs, expansion) });
   return (source) =>
-    new Observable((subscriber) => new ExpandStage(subscriber, plan, task, expansion).connect(source));
+    new Observable((subscriber) => new TaskStage(subscriber, plan, task as Task<T, R>, makeParts).connect(source));
 }

@@ -9,8 +9,8 @@ import {
 import { noop } from '../core/abort.js';
 import { checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
-import { DirectStage } from '../tasks/direct-stage.js';
-import { makePlan, needsLanes, type TaskOptions } from '../tasks/options.js';
+import { assemble } from '../tasks/assemble.js';
+import { makePlan, type TaskOptions } from '../tasks/options.js';
 import type { Settled, Task, TaskContext } from '../tasks/task.js';
 import { TaskStage } from '../tasks/task-stage.js';
 
@@ -118,10 +118,9 @@ export function mergeBounded<T>(
   const options = flattens ? second : third;
   const plan = makePlan('mergeBounded', limit, options === undefined ? {} : options);
   checkType('mergeBounded', 'task', task, 'function');
-  const Stage = needsLanes(plan) ? TaskStage : DirectStage;
   return (source) => {
     const inputs = flattens ? source.pipe(tap<T>(holdRejection)) : source;
-    return new Observable((subscriber) => new Stage(subscriber, plan, task).connect(inputs));
+    return new Observable((subscriber) => new TaskStage(subscriber, plan, task, (stage) => assemble(stage, plan)).connect(inputs));
   };
 }
 

@@ -15,8 +15,6 @@ import { gateOf, toLimitSet } from '../limits/limit-set.js';
 
 /** One subscription to `withPermit`. It holds no values, so demand passes straight through. */
 class PermitHolder<T> implements Observer<T> {
-  readonly kind = 'withPermit';
-  readonly name = undefined;
   /** Its own, so that it counts only the cleanups above. */
   readonly scope: Scope;
   readonly #inlet: Inlet<T>;
@@ -33,7 +31,7 @@ class PermitHolder<T> implements Observer<T> {
     const link = findLink(subscriber);
     this.scope = new Scope(link?.scope);
     this.#inlet = new Inlet(this, link?.demand ?? ALWAYS_OPEN, this.scope);
-    this.#claim = new Claim(gates, { owner: this, resume: () => this.#subscribe() });
+    this.#claim = new Claim(gates, { resume: () => this.#subscribe() });
   }
 
   begin(): void {

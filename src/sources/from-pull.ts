@@ -96,6 +96,7 @@ export function fromPull<T>(
       return;
     }
     reader.repeated = subscriptions++ > 0;
+    reader.onCutShort = () => LazySignal.abort(cancellation);
     reader.begin();
     subscriber.add(onAbort(until, () => reader.stop()));
     reader.read(made, kind, cancellation, isFactory);

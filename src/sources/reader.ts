@@ -1,5 +1,4 @@
 import type { ObservableInput } from 'rxjs';
-import { LazySignal } from '../core/abort.js';
 import { Inlet, type Supplier } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import { COMPLETED, Part } from '../core/part.js';
@@ -11,32 +10,27 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   queued = 0;
   /** Whether a read is pending. */
   reading = false;
-  /** Reads that go ahead without yielding. A short task must not make an unpaced source queue. */
-  freeReads = 0;
   /** Whether its source has been subscribed before, as by `repeat` or `retry`. */
   repeated = false;
+  /** Called if the reader leaves before its input has ended, just before the input is closed. */
+  onCutShort: (() => void) | undefined;
   #value: T | undefined;
   #kind: InputKind | undefined;
   #synchronous = false;
   /** Unset once the input has ended or been closed. */
   #cursor: Cursor<T> | undefined;
-  #cancellation: Cancellation | undefined;
   /** A generator cannot be closed from inside its own `next`. */
   #inNext = false;
-  /** No read will pass the loop's check, so a source that is repeated for ever would never yield. */
+  /** A promise is read outside the loop that yields, so one that is repeated must yield here. */
   #owesYield = false;
   /** Why no more is wanted. Whatever a read still brings is discarded for this reason. */
   #leaving: DiscardReason | undefined;
 
-  /**
-   * A `LazySignal` is aborted if the reader leaves before the input has ended, while a task's
-   * context is left to its job. `abortable` says that whoever made the input was offered its signal.
-   */
+  /** `abortable` says that whoever made the input was offered the signal of `cancellation`. */
   read(input: ObservableInput<T>, kind: InputKind, cancellation: Cancellation, abortable = true): void {
     this.#kind = kind;
     this.#synchronous = kind === 'sync' || kind === 'array';
     if (this.#synchronous && this.subscriber instanceof Inlet) this.subscriber.supplier = this;
-    this.#cancellation = cancellation;
     try {
       this.#cursor = openCursor(input, kind, cancellation, abortable);
     } catch (error) {
@@ -44,7 +38,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     }
     // A promise is at work whatever the demand, and its rejection must be handled from the start.
     if (kind === 'promise' && this.#cursor) this.#pull(this.#cursor);
-    this.#owesYield = this.repeated && (kind === 'promise' || !this.#cursor);
+    this.#owesYield = this.repeated && kind === 'promise';
     if (this.#leaving) this.#closeInput();
     this.pump();
   }
@@ -60,9 +54,9 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     const cursor = this.#cursor;
     // If others wait for the demand too, it may be their turn.
     if (cursor === undefined || this.queued !== 0 || !this.demandWaiter.alone || this.yielder.due()) return;
-    this.pumping = true;
+    this.suspendSteps();
     const read = this.#next(cursor);
-    this.pumping = false;
+    this.resumeSteps();
     if (read === undefined) super.pump();
     else this.probe?.delivered();
     return read;
@@ -75,13 +69,14 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   override pump(): void {
     const cursor = this.#cursor;
     const { below } = this;
-    if (this.#synchronous === false || this.pumping === true || this.queued !== 0 || cursor === undefined)
+    if (this.#synchronous === false || this.busy === true || this.queued !== 0 || cursor === undefined)
       return super.pump();
     if (below.open === true && !this.yielder.due()) {
-      this.pumping = true;
+      this.suspendSteps();
       this.#pull(cursor);
-      this.pumping = false;
-      if (this.pumpAgain === false && this.ending === undefined && (below.open as boolean) === false) {
+      this.resumeSteps();
+      const settled = this.needsStep === false && this.ending === undefined && this.queued === 0;
+      if (settled && (below.open as boolean) === false) {
         below.wait(this.demandWaiter);
         return this.probe?.changed();
       }
@@ -91,18 +86,19 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
 
   protected step(): void {
     if (this.#owesYield && !this.reading && !this.#leaving) {
-      if (!this.mayContinue()) return;
+      if (this.yielder.due()) return void this.yieldNow();
       this.#owesYield = false;
     }
     for (let cursor; ;) {
       if (this.queued) {
         if (!this.hasDemand()) return;
         this.emit(this.#takeValue());
+        // Only now, because the consumer may have added to the array, as it can under `from`.
+        if (this.#arrayIsExhausted()) this.#completed();
       }
       if (this.ending) return this.end(this.ending);
       if (this.reading || !(cursor = this.#cursor) || !this.hasDemand()) return;
-      if (this.freeReads > 0) this.freeReads--;
-      else if (!this.mayContinue()) return;
+      if (!this.mayContinue()) return;
       this.#pull(cursor);
     }
   }
@@ -129,8 +125,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     const read = this.#next(cursor);
     if (read === undefined) return;
     if (this.below.open === false) return this.#hold(read.value as T);
-    this.probe?.delivered();
-    this.output.next(read.value as T);
+    this.emit(read.value as T);
   }
 
   /** Reads once, and returns the result if it is just one more value. It deals with all else. */
@@ -184,14 +179,20 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
 
   #receive(result: IteratorResult<T>): void {
     const { done } = result;
-    if (done || this.#kind === 'promise' || (this.#kind === 'array' && this.#cursor?.exhausted)) {
-      this.ending ??= COMPLETED;
-      this.#inputEnded();
-    }
+    if (done || this.#kind === 'promise') this.#completed();
     if (done) return;
     this.probe?.taken();
     if (this.#leaving) return this.discard([result.value], this.#leaving);
     this.#hold(result.value);
+  }
+
+  #arrayIsExhausted(): boolean {
+    return this.#kind === 'array' && this.#cursor?.exhausted === true;
+  }
+
+  #completed(): void {
+    this.ending ??= COMPLETED;
+    this.#inputEnded();
   }
 
   #failed(error: unknown): void {
@@ -210,10 +211,11 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   }
 
   #closeInput(): void {
+    if (this.#arrayIsExhausted()) this.#inputEnded();
     const cursor = this.#cursor;
     if (!cursor) return;
     this.#cursor = undefined;
-    if (this.#cancellation instanceof LazySignal) LazySignal.abort(this.#cancellation);
+    this.onCutShort?.();
     try {
       const cleanup = cursor.return?.();
       if (cleanup && this.#kind !== 'sync') this.scope.track(cleanup);

@@ -1,9 +1,11 @@
 import { Ring } from '../core/ring.js';
+import type { Ticket } from './job.js';
 
 /** A value that an expansion will visit, or has. */
-export interface Visit<T> {
-  value: T;
+export interface Visit<T> extends Ticket<T> {
   depth: number;
+  /** Set if it came from the source, and was not found as a child. */
+  isSeed?: true;
 }
 
 /** The values that `expandBounded` has found and not yet admitted. Its methods may throw. */
@@ -41,7 +43,7 @@ export class PlainFrontier<T> implements Frontier<T> {
   }
 
   seed(value: T): Visit<T> | undefined {
-    return this.#isNew(value) ? { value, depth: 0 } : undefined;
+    return this.#isNew(value) ? { value, index: 0, depth: 0 } : undefined;
   }
 
   wantsChildren(parent: Visit<T>): boolean {
@@ -49,7 +51,7 @@ export class PlainFrontier<T> implements Frontier<T> {
   }
 
   add(value: T, parent: Visit<T>): void {
-    if (this.#isNew(value)) this.#queue.push({ value, depth: parent.depth + 1 });
+    if (this.#isNew(value)) this.#queue.push({ value, index: 0, depth: parent.depth + 1 });
   }
 
   next(): Visit<T> {

@@ -1,76 +1,100 @@
-import { deliverAbort, isAbort, LazySignal, onAbort } from '../core/abort.js';
-import { type Named, overflowError } from '../core/errors.js';
-import { Entry, List } from '../core/list.js';
-import { type DiscardReason, MAX_QUEUED, type QueueOptions } from '../core/options.js';
-import type { Outcome } from '../core/probe.js';
-import { Ring } from '../core/ring.js';
+import { Observable, type Subscriber } from 'rxjs';
+import { deliverAbort, noop, onAbort } from '../core/abort.js';
+import { ALWAYS_OPEN } from '../core/demand.js';
+import type { Named } from '../core/errors.js';
+import { Inlet } from '../core/inlet.js';
+import type { DiscardReason, QueueOptions } from '../core/options.js';
 import { Scope } from '../core/scope.js';
 import { traceWait } from '../core/waits.js';
 import { type Claim, resumeHere } from '../limits/claim.js';
 import type { LimitSet } from '../limits/limit-set.js';
+import type { PermitSource } from '../limits/permit-source.js';
+import { Admission } from './admission.js';
+import { assemble } from './assemble.js';
+import type { Job } from './job.js';
+import type { Plan } from './options.js';
+import { TaskStage } from './task-stage.js';
 
 type Work = (signal: AbortSignal) => unknown;
 
 /** One call of `go`. */
-class Member extends LazySignal {
-  readonly entry: Entry<Member> = new Entry(this);
-  /** Starts the task a microtask from now, in the async context of its `go`. */
-  readonly wake: () => void;
-  claim: Claim | undefined;
+class Member {
+  begun = false;
+  /** Its permit, which counts as started only when the work really begins. */
+  reservation: Claim | undefined;
+  #begin = noop;
+  readonly #wake = resumeHere(() => this.#begin());
 
-  constructor(
-    readonly task: Work,
-    start: (member: Member) => void,
-  ) {
-    super();
-    this.wake = resumeHere(() => start(this));
+  constructor(readonly work: Work) {}
+
+  /** Begins the work a microtask from now, in the async context of its `go`, unless it is aborted first. */
+  run(signal: AbortSignal): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      this.#begin = () => {
+        if (signal.aborted) return resolve(undefined);
+        const { work } = this;
+        this.begun = true;
+        this.reservation?.start();
+        try {
+          resolve(work(signal));
+        } catch (error) {
+          reject(error);
+        }
+      };
+      this.#wake();
+    });
+  }
+}
+
+class GroupAdmission extends Admission<Member> {
+  protected override takePermit(permits: PermitSource, job: Job<Member>): Claim {
+    return (job.value.reservation = permits.takeReservation());
   }
 }
 
 const ADVICE =
   'Tasks are added faster than they end: use fromPull with mergeBounded, which pauses its source.';
 
-/** The inside of a `TaskGroup`. A task waits in the backlog for a slot, then for its permits, then runs. */
+/**
+ * The inside of a `TaskGroup`: it feeds each task to a task stage. The stage exists only while there
+ * are tasks, so that an idle group leaves no listener on its signal or its limits.
+ */
 export class Group implements Named {
   readonly kind = 'TaskGroup';
   readonly name: string | undefined;
-  readonly backlog = new Ring<Member>();
-  /** They have a slot, and wait for their permits or for the microtask that starts them. */
-  readonly admitted = new List<Member>();
-  readonly running = new List<Member>();
-  /** How many are admitted or running. */
-  slotsTaken = 0;
-  #awaitingPermits = 0;
-  #failure: { readonly error: unknown; readonly reason: DiscardReason } | undefined;
+  readonly #plan: Plan<Member>;
+  /** Counts the tasks that were told to stop. With no sink, an error from `onDiscard` is unhandled. */
+  readonly #scope = new Scope();
+  #stage: { readonly input: Subscriber<Member>; readonly output: Inlet<unknown> } | undefined;
+  /** Tasks that have been added and have not succeeded. */
+  #unfinished = 0;
+  #failure: { readonly error: unknown } | undefined;
+  #discardReason: DiscardReason = 'failed';
   readonly #waiters: (() => void)[] = [];
-  /** Set while there are tasks, so that an idle group leaves no listener. */
-  #leaveSignal: (() => void) | undefined;
 
   constructor(
-    readonly limits: LimitSet,
+    limits: LimitSet,
     readonly options: QueueOptions<Work> & { readonly signal?: AbortSignal | undefined },
   ) {
-    this.name = options.name;
+    const { name, maxQueued } = options;
+    const onDiscard = (member: Member, reason: DiscardReason): void => {
+      if (!member.begun) this.#scope.discard(options.onDiscard, member.work, reason);
+    };
+    this.name = name;
+    this.#plan = { kind: this.kind, name, limits, maxQueued, onDiscard, failFast: true, overflowAdvice: ADVICE };
   }
 
-  go(task: Work): void {
-    this.#listen();
-    const { maxQueued = MAX_QUEUED } = this.options;
-    if (this.#failure) this.#discard([task], this.#failure.reason);
-    else {
-      this.backlog.push(new Member(task, this.#start));
-      this.#admit();
-      if (this.backlog.length + this.#awaitingPermits > maxQueued) {
-        this.#fail(overflowError(this, maxQueued, 'maxQueued', ADVICE), 'failed', true);
-      }
-    }
-    this.#review();
+  go(work: Work): void {
+    this.#noticeIdleAbort();
+    const input = this.#failure ? undefined : (this.#stage ??= this.#open()).input;
+    if (!input || input.closed) return this.#scope.discard(this.options.onDiscard, work, this.#discardReason);
+    this.#unfinished++;
+    input.next(new Member(work));
   }
 
   async wait(): Promise<void> {
-    this.#listen();
-    this.#review();
-    if (this.slotsTaken) {
+    this.#noticeIdleAbort();
+    if (this.#stage) {
       const endWait = traceWait('wait', this);
       await new Promise<void>((resolve) => this.#waiters.push(resolve));
       endWait?.();
@@ -78,77 +102,42 @@ export class Group implements Named {
     if (this.#failure) throw this.#failure.error;
   }
 
-  #listen(): void {
+  #noticeIdleAbort(): void {
     const { signal } = this.options;
-    this.#leaveSignal ??= onAbort(signal, () => {
-      deliverAbort(signal?.reason, () => this.#fail(signal?.reason, 'aborted'));
-      this.#review();
-    });
+    if (this.#stage || this.#failure || !signal?.aborted) return;
+    this.#failure = { error: signal.reason };
+    this.#discardReason = 'aborted';
   }
 
-  #admit(): void {
-    const { count, gates } = this.limits;
-    while (this.backlog.length && this.slotsTaken < count) {
-      const member = this.backlog.shift();
-      const granted = (): void => {
-        this.#awaitingPermits--;
-        member.wake();
-      };
-      this.slotsTaken++;
-      this.#awaitingPermits++;
-      this.admitted.push(member.entry);
-      member.claim = gates[0]?.claim(gates, { granted, owner: this });
-      if (member.claim?.state !== 'waiting') granted();
-    }
-  }
-
-  readonly #start = (member: Member): void => {
-    if (this.#failure) return;
-    member.entry.leave();
-    this.running.push(member.entry);
-    member.claim?.start();
-    const { task, signal } = member;
-    new Promise((resolve) => resolve(task(signal))).then(
-      () => this.#settle(member, 'done'),
-      (error: unknown) => this.#settle(member, 'failed', error),
+  #open(): { input: Subscriber<Member>; output: Inlet<unknown> } {
+    const { signal } = this.options;
+    const plan = this.#plan;
+    const next = (): void => void (--this.#unfinished || this.#close());
+    const error = (thrown: unknown): void => {
+      this.#failure = { error: thrown };
+      this.#scope.whenIdle(() => this.#close());
+    };
+    const output = new Inlet<unknown>({ next, error, complete: noop }, ALWAYS_OPEN, this.#scope);
+    const stage = new TaskStage<Member>(
+      output,
+      plan,
+      (member, context) => member.run(context.signal),
+      (host) => assemble(host, plan, { admission: (jobs) => new GroupAdmission(host, plan, jobs, false) }),
     );
-  };
-
-  #settle(member: Member, outcome: Outcome, error?: unknown): void {
-    member.entry.leave();
-    member.claim?.release(member.signal.aborted ? 'aborted' : outcome, error);
-    if (outcome === 'failed') this.#fail(error, isAbort(error) ? 'aborted' : 'failed');
-    this.slotsTaken--;
-    this.#admit();
-    this.#review();
+    let input!: Subscriber<Member>;
+    stage.connect(new Observable((subscriber) => void (input = subscriber)));
+    output.add(
+      onAbort(signal, () => {
+        if (!input.closed) this.#discardReason = 'aborted';
+        deliverAbort(signal?.reason, () => input.error(signal?.reason));
+      }),
+    );
+    return { input, output };
   }
 
-  /** The books are settled before any abort listener or `onDiscard` runs, since those may call `go`. */
-  #fail(error: unknown, reason: DiscardReason, overflowed = false): void {
-    if (this.#failure) return;
-    this.#failure = { error, reason };
-    const admitted = this.admitted.toArray();
-    const unstarted = [...admitted, ...this.backlog.takeAll()].map(({ task }) => task);
-    this.slotsTaken -= admitted.length;
-    for (const { entry, claim } of admitted) {
-      entry.leave();
-      claim?.release();
-    }
-    for (const member of this.running.toArray()) LazySignal.abort(member);
-    if (overflowed) this.#discard(unstarted.splice(-1), 'overflow');
-    this.#discard(unstarted, reason);
-  }
-
-  #discard(tasks: readonly Work[], reason: DiscardReason): void {
-    // The group has already failed and its first error stands, so one from `onDiscard` is unhandled.
-    const scope = new Scope();
-    for (const task of tasks) scope.discard(this.options.onDiscard, task, reason);
-  }
-
-  #review(): void {
-    if (this.slotsTaken) return;
-    this.#leaveSignal?.();
-    this.#leaveSignal = undefined;
+  #close(): void {
+    this.#stage?.output.close();
+    this.#stage = undefined;
     for (const resolve of this.#waiters.splice(0)) resolve();
   }
 }

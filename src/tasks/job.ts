@@ -1,20 +1,21 @@
 import { from, type ObservableInput, type Observer } from 'rxjs';
+import { LazySignal } from '../core/abort.js';
 import { badArgument } from '../core/check.js';
 import { DemandSignal } from '../core/demand.js';
 import { label, type Named } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
 import { Entry } from '../core/list.js';
-import type { Outcome } from '../core/probe.js';
+import type { DiscardReason } from '../core/options.js';
 import { Ring } from '../core/ring.js';
 import { Scope } from '../core/scope.js';
-import type { Claim } from '../limits/claim.js';
+import type { Grant } from '../limits/claim.js';
+import type { PermitSource } from '../limits/permit-source.js';
 import { ANY_INPUT, kindOf } from '../sources/cursor.js';
 import { Reader } from '../sources/reader.js';
-import type { Lane } from './lanes.js';
-import { Context, type Task } from './task.js';
+import type { Context, Task } from './task.js';
 
 export const enum State {
-  /** Admitted, and waiting for a slot, its key or a permit. */
+  /** Waiting for a slot, its key or a permit. */
   Waiting,
   Running,
   /** Waiting out the delay before a retry. */
@@ -22,15 +23,27 @@ export const enum State {
   /** No more results will come. Some may still wait to be delivered. */
   Ended,
 }
-export const RUNNING = State.Running;
 
-const FREE_READS = 64;
+/** A value that waits, and its number once it has been admitted. A {@link Job} can serve as one. */
+export interface Ticket<T> {
+  value: T;
+  index: number;
+  /** How often its task has been started. */
+  readonly attempt?: number;
+}
 
-/** Where a job reports what its task does. Only a running job reports. */
+/** The limits of a job's key, which it needs beside a slot of the stage. */
+export interface KeyLimits {
+  /** For the key's limit objects and the stage's, which are taken together. */
+  readonly permits: PermitSource | undefined;
+  /** The job no longer counts against the key's number. */
+  freeSlot(): void;
+}
+
+/** Where a job reports what its task does. Only a running job reports anything but a lost result. */
 export interface JobOwner<T> extends Named {
   readonly scope: Scope;
-  /** Whether values keep coming from a source that would not wait while a task yields. */
-  readonly flooded: boolean;
+  readonly ordered: boolean;
   /** One result of a task that may have more. */
   jobEmitted(job: Job<T>, result: unknown): void;
   /** The task has ended with this one result. */
@@ -38,38 +51,48 @@ export interface JobOwner<T> extends Named {
   /** The task has ended, with these last results. */
   jobCompleted(job: Job<T>, results?: ArrayLike<unknown>): void;
   jobFailed(job: Job<T>, error: unknown): void;
+  /** The task has made a result that nobody wants any more. */
+  discardResult(result: unknown, reason: DiscardReason): void;
 }
 
 /**
- * One value from its admission to the delivery of its last result, and the running of its task.
- * A plain stage reuses its jobs, and with them the two promise callbacks, so a promise task
- * allocates nothing here but its context.
+ * One value from the start of its task to the delivery of its last result.
+ * Jobs are reused, and with them the two promise callbacks, so a promise task allocates nothing
+ * here but its context.
  */
-export class Job<T> implements Observer<unknown> {
+export class Job<T> implements Ticket<T>, Observer<unknown> {
+  /** Its place among all the jobs of its stage. */
   readonly entry: Entry<Job<T>> = new Entry(this);
+  /** Its place in an ordered output. */
+  turn: Entry<Job<T>> | undefined;
+  /** Chains the jobs that are kept for reuse. */
+  nextSpare: Job<T> | undefined;
   state = State.Waiting;
   value = undefined as T;
   index = 0;
-  /** Chains the jobs that are kept for reuse. */
-  nextSpare: Job<T> | undefined;
   attempt = 0;
+  /** What the backlog gave out for the value, if it passed through there. */
+  ticket: Ticket<T> | undefined;
+  key: KeyLimits | undefined;
+  permit: Grant | undefined;
   /** Whether the task has given a result, after which it cannot be retried. */
   emitted = false;
+  /** Whether it started although earlier results were waiting, so that its own count as queued. */
+  forced = false;
   /** Whether the value has gone to `onDiscard`, though results may still be due. */
   reported = false;
-  /** Whether it failed or was aborted. Its task may then still call back, so it is never reused. */
-  cutShort = false;
+  /** Why it was ended from outside. Its task may then still call back, so it is never reused. */
+  cutShort: DiscardReason | undefined;
   /** Results that wait to be delivered. */
   resultCount = 0;
-  lane: Lane<T> | undefined;
-  /** Whatever a subclass of the stage keeps with the value. */
-  note: unknown;
-  permit: Claim | undefined;
   /** The demand that a streaming task obeys. It is closed while a result of the task waits. */
   ownDemand: DemandSignal | undefined;
-  cancelRest: (() => void) | undefined;
   /** For the monitor. */
   startedAt = NaN;
+  /** Whether a streaming task is being subscribed. Its cleanup is known only when that returns. */
+  opening = false;
+  /** Called then, once. */
+  afterOpening: (() => void) | undefined;
   /** Serves each of the job's streaming tasks in turn. */
   #spareDemand: DemandSignal | undefined;
   #result: unknown;
@@ -79,12 +102,10 @@ export class Job<T> implements Observer<unknown> {
   #inlet: Inlet<unknown> | undefined;
   /** Set on an abort: tells the scope that the task's call, or its promise, has settled. */
   #onSettled: (() => void) | undefined;
-  /** The stage's scope, or a child of it that counts this task's cleanups. */
-  #scope: Scope;
+  /** Counts the task's cleanups. A promise that is left to end by itself needs none. */
+  #scope: Scope | undefined;
 
-  constructor(readonly owner: JobOwner<T>) {
-    this.#scope = owner.scope;
-  }
+  constructor(readonly owner: JobOwner<T>) {}
 
   pushResult(result: unknown): void {
     if (this.resultCount++ === 0) this.#result = result;
@@ -97,21 +118,11 @@ export class Job<T> implements Observer<unknown> {
     return result;
   }
 
-  /** Runs a task in a scope of its own, so that it is known when the task has really settled. */
-  run(task: Task<T, unknown>, context: Context): void {
-    const scope = (this.#scope = new Scope(this.owner.scope));
-    // If the task ends during the call, its cleanup may not be known until the call returns.
-    scope.pending++;
-    this.permit?.start();
-    this.call(task, context);
-    scope.release();
-  }
-
-  /** Runs a task whose settling nothing but the sink will wait for. */
   call(task: Task<T, unknown>, context: Context): void {
     this.#context = context;
     try {
       const input = task(this.value, context);
+      // Only a short cut. Any other promise is known by its shape.
       if (input instanceof Promise) input.then(this.#onValue, this.#onError);
       else this.#open(input, context);
     } catch (error) {
@@ -124,33 +135,23 @@ export class Job<T> implements Observer<unknown> {
     const context = this.#context;
     const inlet = this.#inlet;
     this.#detach();
-    this.cancelRest?.();
     if (!context) return;
-    if (!inlet) this.#scope.track(new Promise<void>((resolve) => (this.#onSettled = resolve)));
-    Context.abort(context);
+    if (!inlet) this.#ownScope().track(new Promise<void>((resolve) => (this.#onSettled = resolve)));
+    LazySignal.abort(context);
     inlet?.close();
   }
 
-  /** Gives the permit back, and calls `then`, once the task and its cleanups have settled. */
-  release(outcome: Outcome, error?: unknown, then?: () => void): void {
-    const { permit } = this;
-    this.permit = undefined;
-    if (!permit && !then) return;
-    const settled = (): void => {
-      permit?.release(outcome, error);
-      then?.();
-    };
-    if (this.#scope === this.owner.scope) settled();
-    else this.#scope.whenIdle(settled);
-  }
-
-  /** Whether the task has begun and has not ended by itself. */
-  get atWork(): boolean {
-    return !!this.#context;
+  /** For a task that has ended or been told to stop: the scope of its cleanups, if any is pending. */
+  takeCleanups(): Scope | undefined {
+    const scope = this.#scope;
+    if (scope === undefined || scope.pending === 0) return undefined;
+    this.#scope = undefined;
+    return scope;
   }
 
   next(result: unknown): void {
     if (this.state === State.Running) this.owner.jobEmitted(this, result);
+    else this.#discard(result);
   }
 
   error(error: unknown): void {
@@ -161,40 +162,59 @@ export class Job<T> implements Observer<unknown> {
 
   complete(results?: ArrayLike<unknown>): void {
     this.#detach();
-    if (this.state === State.Running) this.owner.jobCompleted(this, results);
-    else this.#onSettled?.();
+    if (this.state === State.Running) return this.owner.jobCompleted(this, results);
+    for (const result of Array.from(results ?? [])) this.#discard(result);
+    this.#onSettled?.();
   }
 
   readonly #onValue = (result: unknown): void => {
     this.#context = undefined;
     if (this.state === State.Running) this.owner.jobResolved(this, result);
-    else this.#onSettled?.();
+    else this.complete([result]);
   };
 
   readonly #onError = (error: unknown): void => this.error(error);
+
+  #discard(result: unknown): void {
+    this.owner.discardResult(result, this.cutShort ?? 'aborted');
+  }
 
   #detach(): void {
     this.#context = this.#inlet = this.ownDemand = undefined;
   }
 
+  #ownScope(): Scope {
+    return (this.#scope ??= new Scope(this.owner.scope));
+  }
+
   #open(input: ObservableInput<unknown>, context: Context): void {
+    const { owner } = this;
     const kind = kindOf(input);
-    if (!kind) throw badArgument(label(this.owner), "a task's result", ANY_INPUT, input);
+    if (!kind) throw badArgument(label(owner), "a task's result", ANY_INPUT, input);
     if (kind === 'array') return this.complete(input as ArrayLike<unknown>);
     if (kind === 'promise') return void Promise.resolve(input).then(this.#onValue, this.#onError);
 
+    const scope = this.#ownScope();
+    if (owner.ordered) scope.turn = { stage: owner, index: this.index };
     const ownDemand = (this.ownDemand = this.#spareDemand ??= new DemandSignal(true));
     ownDemand.open = true;
-    const inlet = (this.#inlet = new Inlet(this, ownDemand, this.#scope));
+    const inlet = (this.#inlet = new Inlet(this, ownDemand, scope));
     // A task that was aborted during its own call has still handed over an input to be closed.
     if (this.state !== State.Running) {
       inlet.close();
       this.#onSettled?.();
     }
-    if (kind === 'observable') return inlet.listen(from(input));
-    const reader = new Reader<unknown>('task', inlet, {});
-    reader.freeReads = this.owner.flooded ? FREE_READS : 0;
-    reader.begin(false);
-    reader.read(input, kind, context);
+    this.opening = true;
+    try {
+      if (kind === 'observable') return inlet.listen(from(input));
+      const reader = new Reader<unknown>('task', inlet, { onDiscard: (result) => this.#discard(result) });
+      reader.begin(false);
+      reader.read(input, kind, context);
+    } finally {
+      const { afterOpening } = this;
+      this.opening = false;
+      this.afterOpening = undefined;
+      afterOpening?.();
+    }
   }
 }

@@ -99,7 +99,7 @@ export class LevelFrontier<T> implements Frontier<T> {
     let node = this.#nodes.get(key);
     if (node && node.depth <= depth) return undefined;
     if (!node) {
-      node = { value, depth, entry: undefined, pending: true, children: undefined };
+      node = { value, index: 0, depth, entry: undefined, pending: true, children: undefined };
       node.entry = new Entry(node);
       this.#nodes.set(key, node);
       this.length++;

@@ -1,5 +1,5 @@
 import { checkCount, checkOptional, checkOptions, checkSignal, checkType } from '../core/check.js';
-import { checkHoldOptions, type QueueOptions } from '../core/options.js';
+import { checkHoldOptions, type DiscardReason, type QueueOptions } from '../core/options.js';
 import type { Limits } from '../limits/limit.js';
 import { type LimitSet, sizeOf, toLimitSet } from '../limits/limit-set.js';
 
@@ -56,6 +56,9 @@ export interface Plan<T> extends TaskOptions<T> {
   readonly kind: string;
   readonly limits: LimitSet;
   readonly ordered?: boolean | undefined;
+  readonly onDiscardResult?: ((result: unknown, reason: DiscardReason) => void) | undefined;
+  /** The cure that an overflow's message names, if not the usual one. */
+  readonly overflowAdvice?: string | undefined;
 }
 
 const WIDE_LOOKAHEAD = 1024;
@@ -96,9 +99,4 @@ export function lookaheadOf<T>({
   if (!ordered) return 0;
   const size = sizeOf(limits);
   return size < Infinity && limits.gates.every((gate) => gate.fixed) ? size : WIDE_LOOKAHEAD;
-}
-
-/** Whether anything but a count can keep a value from starting. */
-export function needsLanes<T>({ perKey, retry, limits }: Plan<T>): boolean {
-  return !!perKey || !!retry || limits.gates.length > 0;
 }

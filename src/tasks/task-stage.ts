@@ -1,224 +1,403 @@
-import type { Observable } from 'rxjs';
-import { onAbort } from '../core/abort.js';
+import { isObservable, type Observable } from 'rxjs';
+import { isAbort, onAbort } from '../core/abort.js';
 import { overflowError } from '../core/errors.js';
 import type { DiscardReason } from '../core/options.js';
-import type { Downstream } from '../core/part.js';
+import { COMPLETED, type Downstream } from '../core/part.js';
 import { Ring } from '../core/ring.js';
-import { sizeOf } from '../limits/limit-set.js';
-import { Jam } from './jam.js';
-import { type Job, State } from './job.js';
-import { JobStage } from './job-stage.js';
-import { lookaheadOf, type Plan } from './options.js';
-import { Context, type Task } from './task.js';
+import { Stage } from '../core/stage.js';
+import type { Admission } from './admission.js';
+import { cutShort, endJob, giveUp, type GivingUp } from './give-up.js';
+import { type Job, type JobOwner, State, type Ticket } from './job.js';
+import type { Jobs } from './jobs.js';
+import type { Plan } from './options.js';
+import type { Backlog, Host, Intake, Output, Parts } from './parts.js';
+import { delayBeforeRetry } from './retries.js';
+import { Context, type Settled, type Task } from './task.js';
+
+const ONE_TASK_OVERFLOWS =
+  'They are results of one task that cannot be paused: create its Observable with fromPull.';
+const GROUPS_OVERFLOW =
+  'They are results of Observables, such as groups or windows, that had to be subscribed at once: pace their source with fromPull.';
 
 /**
- * The engine of `mergeBounded` and `expandBounded`: it decides which value starts, and when a
- * result leaves.
+ * The engine of `mergeBounded`, `expandBounded` and `TaskGroup`. It moves values through the parts
+ * that it is handed, and decides what a failure, `until` or an overflow gives up.
  *
- * A value waits in the backlog, is admitted as a {@link Job}, and runs when it has a slot. With
- * keys, retries or limit objects it waits in between in one of the lanes. The ledger holds the
- * jobs and orders their results.
+ * `next`, `jobResolved` and `jobEmitted` each begin with a short cut for when nothing is queued. It
+ * does what a step would, and hands over to the pump if anything else happens meanwhile. Flags are
+ * compared with `true` and `false` there, because V8 tests truthiness more slowly.
  */
-export class TaskStage<T> extends JobStage<T> {
-  /** The smallest size among the limits, as of the last step. */
-  slots: number;
-  lookahead: number;
+export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner<T> {
+  readonly parts: Parts<T>;
+  readonly ordered: boolean;
+  readonly #jobs: Jobs<T>;
+  readonly #backlog: Backlog<T>;
+  readonly #intake: Intake<T>;
+  readonly #admission: Admission<T>;
+  readonly #output: Output<T>;
+  readonly #settle: boolean;
+  /** Whether a value that finds nothing queued can go straight to its task. */
+  readonly #direct: boolean;
   /** Streaming tasks that are paused, and whose results had all been delivered when they were added. */
-  readonly #toReopen = new Ring<Job<T>>();
+  readonly #toWake = new Ring<Job<T>>();
+  #connecting = false;
   /** A result is on its way down, so no other may be sent. */
-  protected emitting = false;
-  /** Made when a task of an ordered stage with lanes first streams. Until then there can be none. */
-  #jam: Jam<T> | undefined;
+  #emitting = false;
+  /** A value is being chosen or started. Another start would nest inside it, and has to wait. */
+  #starting = false;
+  /** The value being chosen has just arrived, and is not to wait for a yield. */
+  #arriving = false;
+  /** The job whose error ends the stage. */
+  #failed: Job<T> | undefined;
 
   constructor(
     subscriber: Downstream<unknown>,
-    plan: Plan<T>,
+    readonly plan: Plan<T>,
     readonly task: Task<T, unknown>,
+    makeParts: (stage: TaskStage<T>) => Parts<T>,
   ) {
-    super(subscriber, plan);
-    this.slots = sizeOf(plan.limits);
-    this.lookahead = lookaheadOf(plan);
+    super(plan.kind, subscriber, plan);
+    const parts = (this.parts = makeParts(this));
+    this.#jobs = parts.jobs;
+    this.#backlog = parts.backlog;
+    this.#intake = parts.intake;
+    this.#admission = parts.admission;
+    this.#output = parts.output;
+    this.ordered = parts.output.ordered;
+    this.failFast = !!plan.failFast;
+    this.#settle = !!plan.settle;
+    this.#direct = parts.intake.skippable && !parts.feedback;
+  }
+
+  get queued(): number {
+    return this.#backlog.length + this.#intake.length;
+  }
+
+  get sourceIsDry(): boolean {
+    return !this.#connecting && !this.#arriving && this.hasIdleSlot();
   }
 
   override connect(source: Observable<T>): void {
     const { subscriber, plan } = this;
     this.begin();
     for (const gate of plan.limits.gates) subscriber.add(gate.watchSize(() => this.pump()));
-    subscriber.add(onAbort(plan.until, () => this.finish()));
+    subscriber.add(onAbort(plan.until, () => this.#finish()));
+    this.#connecting = true;
     this.inlet.listen(source);
+    this.#connecting = false;
+    if (this.#backlog.length) this.pump();
   }
 
   next(value: T): void {
-    this.backlog.push(value);
-    if (this.pumpArrival() && this.overflowing()) this.overflow();
-  }
-
-  jobEmitted(job: Job<T>, result: unknown): void {
-    const { ownDemand } = job;
-    if (!this.#accept(job, result)) return;
-    if (this.ledger.earliest) (this.#jam ??= new Jam(this)).streams.add(job);
-    // A synchronous task emits from inside the step that started it, and may never return.
-    if (this.pumping) this.#deliver();
-    this.pump();
-    if (!ownDemand || job.ownDemand !== ownDemand || !job.resultCount) return;
-    ownDemand.open = !!this.#jam?.stands;
-    if (job.resultCount - 1 > this.maxQueued) {
-      const advice =
-        'They are results of one task that cannot be paused: create its Observable with fromPull.';
-      this.fail(overflowError(this, this.maxQueued, 'maxQueued', advice));
-    }
+    // Outside a step, an open demand means that nothing is queued and that a slot is free.
+    const isNext = this.#direct === true && this.ownDemand.open === true && this.busy === false;
+    if (!isNext || !this.mayPass() || !this.#admission.reserve()) return this.#enqueue(value);
+    this.suspendSteps();
+    this.#startDirectly(value);
+    this.resumeSteps();
+    if (this.needsStep === true) return this.pump();
+    if (!this.#hasUse()) this.ownDemand.open = false;
+    this.probe?.changed();
   }
 
   jobResolved(job: Job<T>, result: unknown): void {
-    if (this.#accept(job, result)) this.jobCompleted(job);
+    // A promise calls back from an empty stack, so no step is running.
+    const isNext = this.parts.feedback === undefined && this.below.open === true && this.#output.isNext(job);
+    if (!isNext || !this.mayPass()) return this.jobCompleted(job, [result]);
+    if (this.#settle === true) result = { ok: true, input: job.value, value: result };
+    this.suspendSteps();
+    this.#admission.release(job, 'done');
+    this.probe?.taskEnded(job.startedAt, 'done');
+    this.#jobs.end(job);
+    this.#emitting = true;
+    this.emit(result);
+    this.#emitting = false;
+    this.#refill();
   }
 
-  jobCompleted(job: Job<T>, results?: ArrayLike<unknown>): void {
-    for (let i = 0; results && i < results.length; i++) if (!this.#accept(job, results[i])) return;
-    job.release('done');
-    this.leaveState(job, 'done');
-    this.endJob(job);
+  jobEmitted(job: Job<T>, result: unknown): void {
+    const output = this.#output;
+    const isPlain = this.#settle === false && this.parts.feedback === undefined && this.#emitting === false;
+    output.streams(job);
+    if (!isPlain || !this.below.open || !output.isNext(job) || !this.mayPass()) return this.#hold(job, result);
+    const wasBusy = this.busy;
+    job.emitted = this.#emitting = true;
+    this.suspendSteps();
+    this.emit(result);
+    this.#emitting = false;
+    if (wasBusy === false) this.resumeSteps();
+    if (this.needsStep === true) this.pump();
+  }
+
+  jobCompleted(job: Job<T>, results: ArrayLike<unknown> = []): void {
+    for (let i = 0; i < results.length; i++) this.#accept(job, results[i]);
+    if (job.state !== State.Running) return;
+    this.#admission.release(job, 'done');
+    this.probe?.taskEnded(job.startedAt, 'done');
+    endJob(this.parts, job);
+    this.pump();
+    this.#checkForcedResults();
+  }
+
+  jobFailed(job: Job<T>, error: unknown): void {
+    const { key } = job;
+    let delay: number | undefined;
+    let failure = error;
+    try {
+      delay = delayBeforeRetry(this.plan, job, error);
+    } catch (thrown) {
+      failure = thrown;
+    }
+    // The callback may have ended the stage, which has then released the job.
+    if (job.state !== State.Running) return;
+    this.withoutSteps(() => {
+      job.state = State.Waiting;
+      this.probe?.taskEnded(job.startedAt, 'failed');
+      // First, so that a key with nothing else to do is not forgotten as idle.
+      if (delay !== undefined) this.#intake.retry(job, delay);
+      this.#admission.release(job, 'failed', error);
+      job.key = key;
+      if (delay === undefined) this.reject(job, failure);
+    });
     this.pump();
   }
 
-  protected step(): void {
-    if (this.plan.limits.gates.length) {
-      this.slots = sizeOf(this.plan.limits);
-      this.lookahead = lookaheadOf(this.plan);
+  /** A value has failed for good, by its task's error or by that of a callback on it. */
+  reject(ticket: Ticket<T>, error: unknown): void {
+    const job = this.#jobs.jobFor(ticket);
+    if (job.state === State.Ended) return;
+    if (this.#settle) {
+      this.#jobs.addResult(job, { ok: false, input: job.value, error });
+      if (cutShort(this.parts, this.probe, job, 'failed', 'failed')) this.#stop(job);
+    } else if (this.failFast || isAbort(error)) {
+      this.#failed = job;
+      this.fail(error);
+    } else {
+      // If ordered, earlier jobs go on, and the error of one of them would replace this one.
+      const { ordered } = this;
+      this.#failed = job;
+      this.ending = { failed: true, error };
+      this.#giveUp({
+        which: ({ index }) => !ordered || index >= job.index,
+        reason: 'failed',
+        dropsResultsOf: (other) => ordered && other !== job,
+      });
     }
+    this.pump();
+  }
+
+  discardResult(result: unknown, reason: DiscardReason): void {
+    this.scope.discard(this.plan.onDiscardResult, result, reason);
+  }
+
+  hasIdleSlot(): boolean {
+    const admission = this.#admission;
+    return admission.hasSlot() && this.#intake.starved && admission.keptFor() === undefined;
+  }
+
+  mayTake(): boolean {
+    return this.#arriving || this.mayEmitMore();
+  }
+
+  protected step(): void {
+    const toWake = this.#toWake;
+    this.#admission.refresh();
     do this.#deliver();
     while (!this.closed && this.#advance());
-    this.#jam?.review(this.#toReopen);
+    this.#output.review(toWake);
     // Last, because a woken task may emit for as long as demand is open.
-    if (this.#toReopen.length) {
-      this.pumpAgain = true;
-      const job = this.#toReopen.shift();
-      if (!job.resultCount || this.#jam?.stands) job.ownDemand?.set(true);
-    } else if (this.ending && !this.ledger.held && !this.queued) this.end(this.ending);
+    if (toWake.length) {
+      this.pump();
+      const job = toWake.shift();
+      if (!job.resultCount || this.#output.unpaced) job.ownDemand?.set(true);
+    } else if (this.ending && !this.#jobs.held && !this.queued) this.end(this.ending);
   }
 
   protected wantsInput(): boolean {
-    return !this.backlog.length && this.hasUse();
+    return this.#backlog.wantsInput && this.#hasUse();
   }
 
-  protected override endJob(job: Job<T>): void {
-    this.#jam?.streams.delete(job);
-    super.endJob(job);
-  }
-
-  protected override release(reason: DiscardReason): void {
-    super.release(reason);
-    this.#jam?.leave();
+  protected release(reason: DiscardReason): void {
+    this.#admission.close();
+    this.#output.close();
+    this.#giveUp({ which: () => true, reason, dropsResultsOf: () => true });
   }
 
   /** Whether a new value could be admitted and would be the next to start. */
-  protected hasUse(): boolean {
-    const { slots, lookahead } = this;
-    const { held } = this.ledger;
-    const hasRoom = slots < Infinity ? held < slots + lookahead : held - this.running < (lookahead || 1);
-    return hasRoom && this.hasIdleSlot();
+  #hasUse(): boolean {
+    return this.#admission.hasRoom() && this.hasIdleSlot();
   }
 
-  /** Whether a slot is free that no admitted job can use. */
-  protected hasIdleSlot(): boolean {
-    const { lanes } = this;
-    return this.#hasSlot() && (!lanes || (lanes.starved && !this.#keptFor()));
+  #enqueue(value: T): void {
+    const backlog = this.#backlog;
+    // A group or a window loses what it emits before it is subscribed, so only the limits may delay it.
+    const mayBeHot = isObservable(value);
+    const isNext = !this.#starting && backlog.wantsInput && this.#intake.starved && (mayBeHot || this.mayPass());
+    backlog.arrivals.push(value);
+    const unasked = this.pumpArrival(isNext ? () => this.#startArrival(mayBeHot) : undefined);
+    if (unasked && this.queued - backlog.found > this.maxQueued) this.#overflow();
   }
 
-  /** Keys can only take turns if their values have been sorted, and those here cost no more. */
-  protected get admitsAll(): boolean {
-    return !!this.plan.perKey && !this.ledger.ordered;
+  /** Starts the value that has just arrived if there is room, even from inside a delivery. */
+  #startArrival(force: boolean): void {
+    const admission = this.#admission;
+    admission.refresh();
+    const forced = force && !this.#hasUse();
+    this.#starting = this.#arriving = true;
+    admission.forcing = forced;
+    this.#intake.fill?.();
+    const job = this.closed ? undefined : this.#intake.take();
+    admission.forcing = this.#starting = this.#arriving = false;
+    if (!job) return;
+    job.forced = forced;
+    this.#start(job);
   }
 
-  /** Makes a job of the next value, if there is one and it may be admitted. */
-  protected admit(): Job<T> | undefined {
-    if (!this.backlog.length || !(this.admitsAll || this.hasUse()) || !this.mayGoOn()) return undefined;
-    return this.ledger.admit(this.backlog.shift());
+  /** Admits or starts one value, and tells whether it did. */
+  #advance(): boolean {
+    const { ownDemand } = this;
+    if (this.#backlog.asksFirst && this.wantsInput()) {
+      // Opening the demand makes a paced source hand over a value now, if it has one ready.
+      ownDemand.set(true);
+      if (!ownDemand.open) return true;
+    }
+    this.#starting = true;
+    const filled = this.#intake.fill?.() === true;
+    const job = filled || this.closed ? undefined : this.#intake.take();
+    this.#starting = false;
+    if (job) this.#start(job);
+    return filled || !!job;
   }
 
-  protected overflowing(): boolean {
-    return this.queued > this.maxQueued;
+  #startDirectly(value: T): void {
+    this.probe?.taken();
+    this.#start(this.#jobs.open(value));
   }
 
-  protected contextFor(job: Job<T>): Context {
-    return new Context(job.index, job.attempt);
-  }
-
-  /** Sees each result before it is queued. If it throws, the job fails. */
-  protected inspect?(job: Job<T>, result: unknown): void;
-
-  protected mayGoOn(): boolean {
-    return this.pushed || this.mayContinue();
-  }
-
-  #hasSlot(): boolean {
-    const { ledger, slots } = this;
-    if (slots === Infinity) return !ledger.due;
-    return this.running + (ledger.ordered ? 0 : ledger.finished) < slots;
+  #start(job: Job<T>): void {
+    const { probe } = this;
+    const { feedback } = this.parts;
+    job.state = State.Running;
+    job.attempt++;
+    this.#admission.start(job);
+    if (probe !== undefined) job.startedAt = probe.taskStarted();
+    this.#starting = true;
+    job.call(this.task, feedback === undefined ? new Context(job.index, job.attempt) : feedback.contextFor(job));
+    this.#starting = false;
   }
 
   /**
-   * The earliest unfinished job, if the last free slot is kept for it. Without this, later
-   * streaming tasks could fill every slot and wait there for ever for it to go first.
+   * Ends the short cut of a promise. If nothing else has happened, the slot that it freed takes the
+   * next value of a synchronous source directly above, without opening and closing the demand.
    */
-  #keptFor(): Job<T> | undefined {
-    const { earliest } = this.ledger;
-    return earliest?.state !== State.Running && this.running + 1 >= this.slots ? earliest : undefined;
+  #refill(): void {
+    const admission = this.#admission;
+    admission.refresh();
+    const quiet = this.needsStep === false && this.#jobs.results === 0 && this.ending === undefined;
+    const asks = quiet && this.wantsInput();
+    const read = asks ? this.inlet.supplier?.take() : undefined;
+    if (read !== undefined) {
+      if (this.#direct === true && this.needsStep === false && admission.reserve()) this.#startDirectly(read.value);
+      else this.#enqueueRead(read.value);
+    }
+    this.resumeSteps();
+    if (this.needsStep === true || !asks) return this.pump();
+    if (read === undefined || this.#hasUse()) this.ownDemand.set(true);
+    this.probe?.changed();
   }
 
-  /** Admits or starts one job, and tells whether it did. */
-  #advance(): boolean {
-    const { lanes } = this;
-    let job = this.admit();
-    if (lanes && job) {
-      try {
-        lanes.add(job);
-      } catch (error) {
-        this.reject(job, error);
-      }
-      return true;
-    }
-    if (lanes?.waiting && this.#hasSlot() && this.mayGoOn()) {
-      const wasStarved = lanes.starved;
-      job = lanes.take(this.#keptFor());
-      // Lanes that turned out to be blocked have given a new value a use.
-      if (!job) return !wasStarved && lanes.starved;
-    }
-    if (!job) return false;
-    job.state = State.Running;
-    job.attempt++;
-    this.running++;
-    if (this.probe) job.startedAt = this.probe.taskStarted();
-    // Without lanes or a frontier there is no permit, and no task starts after one is aborted.
-    if (this.lanes || this.inspect) job.run(this.task, this.contextFor(job));
-    else job.call(this.task, this.contextFor(job));
-    return true;
+  #enqueueRead(value: T): void {
+    if (this.closed || this.inlet.closed) return this.discard([value], this.closed ? 'aborted' : 'stopped');
+    this.#enqueue(value);
   }
 
   #deliver(): void {
-    if (this.emitting) return;
-    this.emitting = true;
-    const { ledger } = this;
-    for (let job, count = 0; (job = ledger.due) && this.hasDemand() && (count++ === 0 || this.mayGoOn());) {
-      const result = ledger.takeResult(job);
-      if (!job.resultCount && job.ownDemand?.open === false) this.#toReopen.push(job);
-      this.emit(result);
-    }
-    this.emitting = false;
+    if (this.#emitting || !this.#jobs.results) return;
+    this.#emitting = true;
+    this.emitFrom(this.#dueResults);
+    this.#emitting = false;
   }
 
-  /** Queues a result, and tells whether the job is still running. */
-  #accept(job: Job<T>, result: unknown): boolean {
+  readonly #dueResults = {
+    hasNext: (): boolean => this.#output.due !== undefined,
+    shift: (): unknown => {
+      const job = this.#output.due as Job<T>;
+      this.#output.taken();
+      const result = this.#jobs.takeResult(job);
+      if (!job.resultCount && job.ownDemand?.open === false) this.#toWake.push(job);
+      return result;
+    },
+  };
+
+  /** Queues a result of a streaming task, and pauses the task if the result cannot leave at once. */
+  #hold(job: Job<T>, result: unknown): void {
+    const { ownDemand } = job;
+    this.#accept(job, result);
+    // A synchronous task emits from inside the step that started it, and may never return.
+    if (this.busy) this.#deliver();
+    this.pump();
+    if (!ownDemand || job.ownDemand !== ownDemand || !job.resultCount) return;
+    ownDemand.open = this.#output.unpaced;
+    if (job.resultCount - 1 > this.maxQueued) this.#overflowWithResults(ONE_TASK_OVERFLOWS);
+    else this.#checkForcedResults();
+  }
+
+  /** Queues a result, unless the job has been cut short, which looking at the result can do. */
+  #accept(job: Job<T>, result: unknown): void {
     job.emitted = true;
-    if (this.inspect) {
-      try {
-        this.inspect(job, result);
-      } catch (error) {
-        this.reject(job, error);
-      }
-      if (job.state !== State.Running) return false;
+    try {
+      if (job.state === State.Running) this.parts.feedback?.inspect(job, result);
+    } catch (error) {
+      this.reject(job, error);
     }
-    this.ledger.addResult(job, this.plan.settle ? { ok: true, input: job.value, value: result } : result);
-    return true;
+    if (job.cutShort) return this.discardResult(result, job.cutShort);
+    this.#jobs.addResult(job, this.#settle ? { ok: true, input: job.value, value: result } : result);
+  }
+
+  #checkForcedResults(): void {
+    const { forcedResults } = this.#jobs;
+    if (forcedResults > this.maxQueued) this.#overflowWithResults(GROUPS_OVERFLOW);
+  }
+
+  #overflowWithResults(advice: string): void {
+    this.fail(overflowError(this, this.maxQueued, 'maxQueued', advice));
+  }
+
+  /** The newest value is the one that had no room. */
+  #overflow(): void {
+    const { arrivals } = this.#backlog;
+    const error = overflowError(this, this.maxQueued, 'maxQueued', this.plan.overflowAdvice);
+    if (arrivals.length) return this.refuse(arrivals.pop(), error);
+    const newest = this.#jobs.admitted - 1;
+    this.ending = { failed: true, error };
+    this.#giveUp({ which: ({ index }) => index === newest, reason: 'overflow', dropsResultsOf: () => true });
+    this.fail(error);
+  }
+
+  /** `until` has fired. */
+  #finish(): void {
+    this.ending ??= COMPLETED;
+    this.#giveUp({ which: ({ attempt }) => !attempt, reason: 'stopped', dropsResultsOf: () => false });
+    this.pump();
+  }
+
+  /** Takes no more input, and gives up the backlog and some admitted values. */
+  #giveUp(what: GivingUp<T>): void {
+    const { running, values, results } = giveUp(this.parts, this.probe, { ...what, failed: this.#failed });
+    this.withoutSteps(() => {
+      this.disconnect();
+      for (const job of running) this.#stop(job);
+      this.discard(values, what.reason);
+      for (const result of results) {
+        const settled = result as Settled<T, unknown>;
+        if (!this.#settle) this.discardResult(result, what.reason);
+        else if (settled.ok) this.discardResult(settled.value, what.reason);
+      }
+    });
+  }
+
+  #stop(job: Job<T>): void {
+    job.abort();
+    this.#admission.release(job, 'aborted');
   }
 }

@@ -1,5 +1,5 @@
 import type { ObservableInput } from 'rxjs';
-import { abortWork } from '../core/abort.js';
+import { LazySignal } from '../core/abort.js';
 
 /**
  * What a task is told besides its value.
@@ -34,23 +34,23 @@ export type Settled<T, R> =
   | { readonly ok: true; readonly input: T; readonly value: R }
   | { readonly ok: false; readonly input: T; readonly error: unknown };
 
-/** A lazy signal with two numbers. It does not extend `LazySignal`: that costs a tenth of a task. */
-export class Context implements TaskContext {
+/**
+ * What a task of `expandBounded` is told besides its value.
+ *
+ * @public
+ */
+export interface ExpandContext extends TaskContext {
+  /** 0 for a seed, and one more than its parent's for a child. */
+  readonly depth: number;
+}
+
+export class Context extends LazySignal implements TaskContext {
   declare readonly index: number;
   declare readonly attempt: number;
-  #controller: AbortController | undefined;
 
   constructor(index: number, attempt: number) {
+    super();
     this.index = index;
     this.attempt = attempt;
-  }
-
-  get signal(): AbortSignal {
-    return (this.#controller ??= new AbortController()).signal;
-  }
-
-  /** Static, because instances are handed to users' tasks. */
-  static abort(context: Context): void {
-    abortWork((context.#controller ??= new AbortController()));
   }
 }

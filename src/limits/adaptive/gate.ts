@@ -1,6 +1,6 @@
 import { now } from '../../core/clock.js';
 import type { Outcome } from '../../core/probe.js';
-import type { Claim } from '../claim.js';
+import type { Holder } from '../claim.js';
 import { Gate } from '../gate.js';
 import { Background } from './background.js';
 import { Ceiling } from './ceiling.js';
@@ -35,17 +35,17 @@ export class AdaptiveGate extends Gate {
     return super.cool && now() >= this.#coolAt;
   }
 
-  override started(claim: Claim): void {
-    this.#tuner.started(claim, this.running);
+  override started(holder: Holder): void {
+    this.#tuner.started(holder, this.running);
   }
 
-  override ended(claim: Claim, outcome: Outcome, error: unknown): void {
+  override ended(holder: Holder, outcome: Outcome, error: unknown): void {
     // First, because `isOverload` is users' code and may call back in.
     const overloaded = outcome === 'failed' && this.#isOverload(error);
     const { size } = this;
     const time = now();
     this.#coolAt = time + MEMORY;
-    this.#tuner.ended(claim, outcome === 'done', time, size, this.running + 1);
+    this.#tuner.ended(holder, outcome === 'done', time, size, this.running + 1);
     if (outcome === 'done') {
       this.#ceiling.raise(size);
       this.#background?.succeeded(size);

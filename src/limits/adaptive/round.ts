@@ -1,4 +1,4 @@
-import type { Claim } from '../claim.js';
+import type { Holder } from '../claim.js';
 import type { Load } from './load.js';
 import { Sample } from './sample.js';
 
@@ -12,7 +12,7 @@ const SMALLEST_QUOTA = 64;
 export class Round {
   /** The durations of its successes. */
   readonly sample = new Sample();
-  readonly #open = new Set<Claim>();
+  readonly #open = new Set<Holder>();
   /** How many more tasks it takes in. */
   #quota: number;
   /** How many more tasks may end, once the quota has started, before stragglers are given up. */
@@ -27,15 +27,15 @@ export class Round {
     this.#patience = 3 * target;
   }
 
-  started(claim: Claim): void {
+  started(holder: Holder): void {
     if (!this.#quota) return;
     this.#quota--;
-    this.#open.add(claim);
+    this.#open.add(holder);
   }
 
   /** Tells whether the round is over. A straggler counts with the time that it has taken so far. */
-  ended(claim: Claim, succeeded: boolean, time: number): boolean {
-    if (this.#open.delete(claim) && succeeded) this.sample.add(time - claim.startedAt);
+  ended(holder: Holder, succeeded: boolean, time: number): boolean {
+    if (this.#open.delete(holder) && succeeded) this.sample.add(time - holder.startedAt);
     if (this.#quota) return false;
     if (succeeded) this.#patience--;
     if (this.#open.size && this.#patience > 0) return false;

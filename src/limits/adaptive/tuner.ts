@@ -1,4 +1,4 @@
-import type { Claim } from '../claim.js';
+import type { Holder } from '../claim.js';
 import { Steady } from './steady.js';
 import { capacityOf, type Load } from './load.js';
 import { Ramp } from './ramp.js';
@@ -40,18 +40,18 @@ export class Tuner {
     return this.#toSize(this.#phase.target);
   }
 
-  started(claim: Claim, running: number): void {
+  started(holder: Holder, running: number): void {
     const phase = this.#phase;
     if (phase instanceof Ramp) phase.started(running);
-    else if (phase instanceof Round) phase.started(claim);
+    else if (phase instanceof Round) phase.started(holder);
   }
 
   /** `size` is the size in force, which overload errors may hold below this one's. */
-  ended(claim: Claim, succeeded: boolean, time: number, size: number, running: number): void {
+  ended(holder: Holder, succeeded: boolean, time: number, size: number, running: number): void {
     const phase = this.#phase;
-    const duration = time - claim.startedAt;
+    const duration = time - holder.startedAt;
     if (phase instanceof Round) {
-      if (phase.ended(claim, succeeded, time)) this.#afterProbe(phase);
+      if (phase.ended(holder, succeeded, time)) this.#afterProbe(phase);
     } else if (!succeeded) return;
     else if (phase instanceof Ramp) this.#climb(phase, duration, size);
     // A limit that the input leaves half empty has no say in the latency.

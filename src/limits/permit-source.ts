@@ -1,0 +1,100 @@
+import type { Outcome } from '../core/probe.js';
+import { Claim, type Grant } from './claim.js';
+import type { Gate } from './gate.js';
+
+/**
+ * Takes permits of some gates for a stage, one after another.
+ *
+ * A permit that is free costs only a count at each gate, and this object stands for it. A
+ * {@link Claim} is made when there is a wait, or when a gate times each of its holders.
+ */
+export class PermitSource implements Grant {
+  readonly startedAt = 0;
+  /** Whether it is waiting for its turn, so that asking again is of no use. */
+  waiting = false;
+  #claim: Claim | undefined;
+  readonly #countsOnly: boolean;
+
+  /** `onTurn` is called when a wait ends, in the async context where it began. */
+  constructor(
+    readonly gates: readonly Gate[],
+    readonly byStage: boolean,
+    readonly onTurn: () => void,
+  ) {
+    this.#countsOnly = !gates.some((gate) => gate.timed);
+  }
+
+  /** The gate that it waits at. */
+  get blocker(): Gate | undefined {
+    return this.waiting ? this.#claim?.blocker : undefined;
+  }
+
+  /**
+   * Whether a permit can be had now. If so, {@link PermitSource.start} must follow before any
+   * users' code runs. If not, it has joined a queue.
+   */
+  reserve(): boolean {
+    if (this.#claim === undefined && (this.#countsOnly === false || !this.#isFree())) this.#ask();
+    return !this.waiting;
+  }
+
+  /** Turns the reservation into a permit in use. */
+  start(): Grant {
+    if (this.#claim !== undefined) {
+      const claim = this.takeReservation();
+      claim.start();
+      return claim;
+    }
+    for (const gate of this.gates) {
+      gate.running++;
+      gate.started(this);
+    }
+    return this;
+  }
+
+  /** In place of `start`, for work that begins a little later and then starts the claim itself. */
+  takeReservation(): Claim {
+    const claim = this.#claim ?? this.#ask();
+    this.#claim = undefined;
+    return claim;
+  }
+
+  /** Gives back one of the permits that it stands for. */
+  release(outcome: Outcome, error?: unknown): void {
+    for (const gate of this.gates) {
+      gate.running--;
+      gate.ended(this, outcome, error);
+    }
+    for (const gate of this.gates) gate.dispatch();
+  }
+
+  /** Leaves the queue, or gives up the reservation. */
+  cancel(): void {
+    const claim = this.#claim;
+    this.#claim = undefined;
+    this.waiting = false;
+    claim?.release();
+  }
+
+  #isFree(): boolean {
+    for (const gate of this.gates) if (gate.queue.first !== undefined || !gate.admits(1)) return false;
+    return true;
+  }
+
+  #ask(): Claim {
+    const resume = (): void => this.#resume(claim);
+    const claim = (this.#claim = new Claim(this.gates, { impatient: true, byStage: this.byStage, resume }));
+    this.waiting = claim.state === 'waiting';
+    return claim;
+  }
+
+  #resume(claim: Claim): void {
+    if (this.#claim !== claim) return;
+    // Its turn came at one gate while another was shut, so it has nothing and must ask again.
+    if (claim.state === 'over') this.#claim = undefined;
+    this.waiting = false;
+    this.onTurn();
+    // A reservation that the stage could not use at once must not keep others waiting.
+    if (this.#claim === claim) this.cancel();
+  }
+}

@@ -1,0 +1,80 @@
+import { Entry } from '../core/list.js';
+import { Ring } from '../core/ring.js';
+import type { Gate } from '../limits/gate.js';
+import type { PermitSource } from '../limits/permit-source.js';
+import type { Job, KeyLimits, Ticket } from './job.js';
+import { Retries } from './retries.js';
+
+/** What a key tells the intake that it belongs to. */
+export interface KeyOwner<T> {
+  /** The key's counts have changed. */
+  place(queue: KeyQueue<T>): void;
+  /** The key's wait for its permits is over. */
+  permitsCame(queue: KeyQueue<T>): void;
+  retryIsDue(queue: KeyQueue<T>): void;
+}
+
+/** The values of one key, and its limits. */
+export class KeyQueue<T> implements KeyLimits {
+  /** Its place among the keys that are ready, or among the idle ones. */
+  readonly entry: Entry<KeyQueue<T>> = new Entry(this);
+  readonly permits: PermitSource | undefined;
+  /** Its tasks that are running or cleaning up. */
+  running = 0;
+  readonly #fresh = new Ring<Ticket<T>>();
+  #retries: Retries<T> | undefined;
+
+  /** `gates` are the key's own and then the stage's. */
+  constructor(
+    readonly owner: KeyOwner<T>,
+    readonly key: unknown,
+    readonly count: number,
+    readonly gates: readonly Gate[],
+  ) {
+    this.permits = gates[0]?.permits(gates, true, () => owner.permitsCame(this));
+  }
+
+  get waiting(): number {
+    return this.#fresh.length + (this.#retries?.due ?? 0);
+  }
+
+  /** Whether it has a value that its number allows to start. While one of its values rests, all do. */
+  get hasWork(): boolean {
+    return this.waiting > 0 && this.running < this.count && !this.#retries?.resting;
+  }
+
+  get idle(): boolean {
+    return this.running === 0 && this.waiting === 0 && !this.#retries?.resting;
+  }
+
+  add(ticket: Ticket<T>): void {
+    this.#fresh.push(ticket);
+  }
+
+  /** Removes the next value to start, or `kept`, which is the oldest of all. Retries go first. */
+  take(kept: Job<T> | undefined): Ticket<T> {
+    const retries = this.#retries;
+    this.running++;
+    return retries?.due && kept?.attempt !== 0 ? retries.take(kept) : this.#fresh.shift();
+  }
+
+  freeSlot(): void {
+    this.running--;
+    this.owner.place(this);
+  }
+
+  retry(job: Job<T>, delay: number): void {
+    const retries = (this.#retries ??= new Retries(() => {
+      // The key has waited for all of its retries, so they can start in the order of their values.
+      if (!retries.resting) retries.sort();
+      this.owner.retryIsDue(this);
+    }));
+    retries.add(job, delay);
+  }
+
+  cancel(which: (ticket: Ticket<T>) => boolean): Ticket<T>[] {
+    const cancelled: Ticket<T>[] = this.#retries?.cancel(which) ?? [];
+    for (const ticket of this.#fresh.takeAll()) (which(ticket) ? cancelled : this.#fresh).push(ticket);
+    return cancelled;
+  }
+}

@@ -1,0 +1,41 @@
+import type { Ring } from '../core/ring.js';
+import type { Gate } from '../limits/gate.js';
+import type { Stall } from '../limits/stall.js';
+import { type Job, State } from './job.js';
+
+/**
+ * Tells when an ordered stage's earliest job waits for a permit that only later streaming tasks can
+ * give back, while they wait for it to go first. A kept slot prevents that under a number, but not
+ * if the limit has shrunk, is a wave that waits for them all, or is shared among stages or keys.
+ * The only way on that keeps the limit is then to let those tasks run on, unpaced.
+ */
+export class OrderDeadlock<T> {
+  /** The running jobs whose tasks have begun to stream. */
+  readonly streams = new Set<Job<T>>();
+  found = false;
+  #stall: Stall | undefined;
+
+  /** `lookAgain` is called if a circle of waits closes by no act of this stage's. */
+  constructor(
+    readonly stageGates: readonly Gate[],
+    readonly lookAgain: () => void,
+  ) {}
+
+  /** When a deadlock begins, adds each streaming task's job to `toWake`. */
+  review(earliest: Job<T> | undefined, toWake: Ring<Job<T>>): void {
+    this.leave();
+    if (this.streams.size && earliest?.state === State.Waiting) {
+      const needs = earliest.key?.permits?.gates ?? this.stageGates;
+      const permits = [...this.streams].flatMap(({ permit }) => permit ?? []);
+      this.#stall = needs[0]?.stall(needs, permits, this.lookAgain);
+    }
+    const found = !!this.#stall?.circular;
+    if (found && !this.found) for (const job of this.streams) toWake.push(job);
+    this.found = found;
+  }
+
+  leave(): void {
+    this.#stall?.end();
+    this.#stall = undefined;
+  }
+}

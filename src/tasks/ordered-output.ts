@@ -1,0 +1,58 @@
+import { Entry, List } from '../core/list.js';
+import type { Ring } from '../core/ring.js';
+import { type Job, State } from './job.js';
+import type { OrderDeadlock } from './order-deadlock.js';
+import type { Output } from './parts.js';
+
+/** Lets results leave in the order of their values, as `concatMap` would give them. */
+export class OrderedOutput<T> implements Output<T> {
+  readonly ordered = true;
+  earliest: Job<T> | undefined;
+  readonly #jobs = new List<Job<T>>();
+
+  /** Only a stage whose jobs can start out of order needs `deadlock`. */
+  constructor(readonly deadlock: OrderDeadlock<T> | undefined) {}
+
+  get due(): Job<T> | undefined {
+    const { first } = this.#jobs;
+    return first?.resultCount ? first : undefined;
+  }
+
+  get unpaced(): boolean {
+    return !!this.deadlock?.found && this.earliest?.state === State.Waiting;
+  }
+
+  add(job: Job<T>): void {
+    (job.turn ??= new Entry(job)).insertBefore(this.#jobs.end);
+    this.earliest ??= job;
+  }
+
+  isNext(job: Job<T>): boolean {
+    return this.#jobs.first === job && job.resultCount === 0;
+  }
+
+  streams(job: Job<T>): void {
+    this.deadlock?.streams.add(job);
+  }
+
+  ended(job: Job<T>): void {
+    if (this.deadlock?.streams.size) this.deadlock.streams.delete(job);
+    while (this.earliest?.state === State.Ended) this.earliest = this.earliest.turn?.next.item;
+  }
+
+  remove(job: Job<T>): void {
+    job.turn?.leave();
+  }
+
+  review(toWake: Ring<Job<T>>): void {
+    this.deadlock?.review(this.earliest, toWake);
+  }
+
+  close(): void {
+    this.deadlock?.leave();
+  }
+
+  // Each job keeps its own results in order.
+  queued(): void {}
+  taken(): void {}
+}
