@@ -75,7 +75,7 @@ const ENDINGS = ['runs to its end', 'take', 'abortOn', 'until'];
 
 const common = {
   stage: keyOf(STAGES),
-  size: fc.constantFrom(1, 2, 3, Infinity),
+  size: fc.constantFrom(1, 2, 3, 5, Infinity),
   paced: fc.boolean(),
   consumer: keyOf(CONSUMERS),
   jobs: fc.array(

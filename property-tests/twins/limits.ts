@@ -2,21 +2,22 @@
 import { AdaptiveLimit, RateLimit, Semaphore } from 'rx-sluice';
 import { LIMIT_FORMS } from '../../test/tasks/forms.js';
 
-/** Stands for `Infinity` where a limit needs a finite size. */
-const WIDE = 100_000;
+/** More than any generated case can use. */
+export const WIDE = 100_000;
 
-const finite = (size: number) => Math.min(size, WIDE);
+/** A stage with no limit on its slots starts nothing while a result waits, so `Infinity` must stay `Infinity`. */
+const wider = (size: number) => Math.max(size, WIDE);
 const oneKey = () => 'all';
 const threeKeys = (value) => (typeof value === 'number' ? value % 3 : value);
 
 /** Forms in which nothing but the size ever comes into play. */
 export const EQUAL_FORMS = {
   ...LIMIT_FORMS,
-  'a number beside a wide Semaphore': (size) => [[size, new Semaphore(WIDE)], {}],
-  'a Semaphore beside a wide number': (size) => [[WIDE, new Semaphore(size)], {}],
+  'a number beside a wide Semaphore': (size) => [[size, new Semaphore(wider(size))], {}],
+  'a Semaphore beside a wide number': (size) => [[wider(size), new Semaphore(size)], {}],
   'a number beside a wide RateLimit': (size) => [[size, new RateLimit(WIDE, 1)], {}],
   'an AdaptiveLimit with one size': (size) => [
-    new AdaptiveLimit({ min: finite(size), max: finite(size) }),
+    size < Infinity ? new AdaptiveLimit({ min: size, max: size }) : size,
     {},
   ],
   'a number with a wide Semaphore for its key': (size) => [

@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import * as rx from 'rxjs';
 import { mix, PACED_SOURCES, SINGLE_TASKS, SOURCES, TASKS } from './inputs.js';
-import { DELAYING_FORMS } from './limits.js';
+import { DELAYING_FORMS, WIDE } from './limits.js';
 import { belowStage, keyOf, limits, needsOrder, type Step } from './step.js';
 
 const stage = { limit: limits, ordered: fc.boolean(), task: keyOf(TASKS) };
@@ -90,9 +90,9 @@ export const STAGE_STEPS: Record<string, Step> = {
     below: ({ folded }) => ({ pace: folded ? 'strict' : 'loose' }),
   },
   bufferBounded: {
-    args: { capacity: fc.constantFrom(1, 3, 100_000) },
+    args: { capacity: fc.constantFrom(1, 3, WIDE) },
     build: (kit, { capacity }) => kit.buffer(capacity),
-    differs: ({ capacity }, { pace }) => capacity < 100_000 && pace !== 'strict' && 'A full queue fails',
+    differs: ({ capacity }, { pace }) => capacity < WIDE && pace !== 'strict' && 'A full queue fails',
     below: () => ({ pace: 'strict' }),
   },
   withPermit: { build: (kit) => kit.withPermit() },

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import type { OperatorFunction } from 'rxjs';
 import type { Difference } from './differences.js';
 import type { Kit } from './kits.js';
-import { EQUAL_FORMS, FORMS } from './limits.js';
+import { EQUAL_FORMS, FORMS, WIDE } from './limits.js';
 
 /** What is known of the stream at some point of a pipeline. */
 export interface Stream {
@@ -26,7 +26,7 @@ export interface Step {
 
 export const keyOf = (table: object) => fc.constantFrom(...Object.keys(table));
 
-export const limits = fc.record({ form: keyOf(FORMS), size: fc.constantFrom(1, 2, 3, Infinity) });
+export const limits = fc.record({ form: keyOf(FORMS), size: fc.constantFrom(1, 1, 2, 3, WIDE, Infinity) });
 
 export const needsOrder = (_, { inOrder }: Stream) => !inOrder && 'Results leave as they finish';
 

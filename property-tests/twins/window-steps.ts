@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import * as rx from 'rxjs';
 import { later } from './clock.js';
 import { mix } from './inputs.js';
-import { DELAYING_FORMS, FORMS } from './limits.js';
+import { DELAYING_FORMS, FORMS, WIDE } from './limits.js';
 import { keyOf, needsOrder, type Step } from './step.js';
 
 /** Gives `split` a notifier that fires just before each third number, so that no window depends on time. */
@@ -17,11 +17,11 @@ const cutByValue = (split) => (source) =>
     );
   });
 
-/** `open` is how many can be open at once. A splitter that is `whole` puts each value in exactly one. */
+/** At most `open` can be open at once. A splitter that is `whole` puts each value in exactly one. */
 const SPLITTERS = {
   groupBy: { open: 3, whole: true, byKey: true, split: rx.groupBy((n: number) => n % 3) },
   'groupBy with a group for each value': {
-    open: Infinity,
+    open: WIDE / 2,
     whole: true,
     byKey: true,
     split: rx.groupBy(rx.identity),
@@ -63,7 +63,7 @@ const READERS = {
 const args = {
   form: keyOf(FORMS),
   /** How many slots there are beyond one for each open window. */
-  spare: fc.constantFrom(Infinity, Infinity, 1, 1, 0, -1),
+  spare: fc.constantFrom(Infinity, WIDE, 1, 1, 0, -1),
   ordered: fc.constantFrom(false, false, true),
   reader: keyOf(READERS),
 };
@@ -85,10 +85,10 @@ function windowStep({ open, whole = false, byKey = false, byTime = false, split 
     differs: ({ form, spare, ordered, reader }, above) => {
       const { passes, sequential, lingers } = READERS[reader];
       const size = sizeFor(spare);
-      const mostRunning = lingers && !byKey ? Infinity : open;
+      const mostRunning = lingers && !byKey ? WIDE : open;
       if (ordered && mostRunning > 1) return 'An ordered stage subscribes ahead';
       if (size < mostRunning || form in DELAYING_FORMS) return 'A task that starts late misses hot values';
-      if (size === open && size < Infinity && above.pace !== 'none') return 'Waits can be circular';
+      if (size === open && above.pace !== 'none') return 'Waits can be circular';
       if (byTime && !passes) return 'Some operators choose by time';
       const anyOrder = byKey ? !sequential : whole && passes;
       return !anyOrder && needsOrder(undefined, above);
