@@ -3,6 +3,8 @@ import { DemandSignal } from './demand.js';
 
 const SLICE = 10;
 const LONGEST_STRIDE = 64;
+/** A value passes several parts in one step, so each pass counts as this fraction of a step. */
+const PASSES_IN_A_STEP = 4;
 /** Rounds of microtasks that may follow a pause before they are taken for an endless loop. */
 const MOST_ROUNDS = 64;
 /** How many rounds to let pass after holding back has failed to stop one. */
@@ -25,7 +27,7 @@ export class Yielder {
   /** Where parts wait once {@link Yielder.overdue} has said so. */
   readonly lastResort = new DemandSignal(true);
   enabled = false;
-  /** Calls until the clock is next read. The stride grows while steps are cheap. */
+  /** Passes until the clock is next read. The stride, in steps, grows slowly while steps are cheap. */
   #countdown = 0;
   #stride = 1;
   #readAt = 0;
@@ -42,12 +44,12 @@ export class Yielder {
 
   /** Producers call it before each step of a loop that could go on for ever. */
   due(): boolean {
-    return --this.#countdown < 0 && this.#check();
+    return (this.#countdown -= PASSES_IN_A_STEP) < 0 && this.#check();
   }
 
   /** Parts call it before they pass on a value or an ending that was not of their own making. */
   overdue(): boolean {
-    return this.due() && this.#countRound();
+    return --this.#countdown < 0 && this.#check() && this.#countRound();
   }
 
   /** Values keep coming from a source that nothing can pause, so holding back only queues them. */
@@ -63,21 +65,19 @@ export class Yielder {
 
   #check(): boolean {
     if (!this.enabled) {
-      this.#countdown = LONGEST_STRIDE;
+      this.#countdown = LONGEST_STRIDE * PASSES_IN_A_STEP;
       return false;
     }
     if (this.pause.open) {
       const time = now();
-      this.#stride = time - this.#readAt < 1 ? Math.min(this.#stride * 2, LONGEST_STRIDE) : 1;
+      this.#stride = time - this.#readAt < 1 ? Math.min(this.#stride + 1, LONGEST_STRIDE) : 1;
       this.#readAt = time;
       if (time >= this.#deadline) {
         if (this.#cancelTurn) this.pause.open = false;
         else this.#expectTurn(SLICE / 2);
       }
     }
-    // Steps that were refused say nothing of what a step costs.
-    if (!this.pause.open) this.#stride = 1;
-    this.#countdown = this.#stride - 1;
+    this.#countdown = this.pause.open ? (this.#stride - 1) * PASSES_IN_A_STEP : 0;
     return !this.pause.open;
   }
 
@@ -96,6 +96,8 @@ export class Yielder {
       this.#cancelTurn = undefined;
       if (this.pause.open) return this.enable();
       this.#expectTurn(SLICE);
+      // The time spent paused says nothing of what a step costs.
+      this.#readAt = now();
       this.#rounds = 0;
       this.lastResort.open = true;
       this.pause.set(true);

@@ -1,7 +1,7 @@
 import type { Named } from '../core/errors.js';
 import { List } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
-import { type Claim, type Grant, type Holder, resumeHere } from './claim.js';
+import { Claim, type ClaimOptions, type Grant, type Holder, resumeHere } from './claim.js';
 import { PermitSource } from './permit-source.js';
 import { findCircles, Stall } from './stall.js';
 
@@ -79,6 +79,11 @@ export abstract class Gate implements Named {
 
   /** Called after the queue or the counts changed: the place to set or clear a timer for waiters. */
   review(): void {}
+
+  /** Asks for all of `gates`, of which this is one, or none. */
+  claim(gates: readonly Gate[], options: ClaimOptions): Claim {
+    return new Claim(gates, options);
+  }
 
   /**
    * Makes the source of a stage's permits for all of `gates`. Stages reach it through this method,

@@ -1,5 +1,5 @@
 import type { Outcome } from '../core/probe.js';
-import { Claim, type Grant } from './claim.js';
+import type { Claim, Grant } from './claim.js';
 import type { Gate } from './gate.js';
 
 /**
@@ -83,7 +83,9 @@ export class PermitSource implements Grant {
 
   #ask(): Claim {
     const resume = (): void => this.#resume(claim);
-    const claim = (this.#claim = new Claim(this.gates, { impatient: true, byStage: this.byStage, resume }));
+    const { gates, byStage } = this;
+    const claim: Claim = (gates[0] as Gate).claim(gates, { impatient: true, byStage, resume });
+    this.#claim = claim;
     this.waiting = claim.state === 'waiting';
     return claim;
   }

@@ -138,6 +138,7 @@ export class FrontierBacklog<T, R> implements Backlog<T>, Feedback<T> {
     }
     if (visit && !this.#refusing) {
       visit.isSeed = true;
+      visit.goesLast = !this.#seedsFirst;
       this.#seed = visit;
       return true;
     }

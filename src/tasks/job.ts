@@ -30,6 +30,8 @@ export interface Ticket<T> {
   index: number;
   /** How often its task has been started. */
   readonly attempt?: number;
+  /** Whether values without this mark go first, even those admitted later. */
+  goesLast?: boolean;
 }
 
 /** The limits of a job's key, which it needs beside a slot of the stage. */

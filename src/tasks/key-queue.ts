@@ -22,6 +22,8 @@ export class KeyQueue<T> implements KeyLimits {
   /** Its tasks that are running or cleaning up. */
   running = 0;
   readonly #fresh = new Ring<Ticket<T>>();
+  /** The values that are marked to go last. */
+  #last: Ring<Ticket<T>> | undefined;
   #retries: Retries<T> | undefined;
 
   /** `gates` are the key's own and then the stage's. */
@@ -35,7 +37,7 @@ export class KeyQueue<T> implements KeyLimits {
   }
 
   get waiting(): number {
-    return this.#fresh.length + (this.#retries?.due ?? 0);
+    return this.#fresh.length + (this.#last?.length ?? 0) + (this.#retries?.due ?? 0);
   }
 
   /** Whether it has a value that its number allows to start. While one of its values rests, all do. */
@@ -48,14 +50,15 @@ export class KeyQueue<T> implements KeyLimits {
   }
 
   add(ticket: Ticket<T>): void {
-    this.#fresh.push(ticket);
+    (ticket.goesLast ? (this.#last ??= new Ring()) : this.#fresh).push(ticket);
   }
 
   /** Removes the next value to start, or `kept`, which is the oldest of all. Retries go first. */
   take(kept: Job<T> | undefined): Ticket<T> {
     const retries = this.#retries;
     this.running++;
-    return retries?.due && kept?.attempt !== 0 ? retries.take(kept) : this.#fresh.shift();
+    if (retries?.due && kept?.attempt !== 0) return retries.take(kept);
+    return (this.#fresh.length ? this.#fresh : (this.#last as Ring<Ticket<T>>)).shift();
   }
 
   freeSlot(): void {
@@ -74,7 +77,10 @@ export class KeyQueue<T> implements KeyLimits {
 
   cancel(which: (ticket: Ticket<T>) => boolean): Ticket<T>[] {
     const cancelled: Ticket<T>[] = this.#retries?.cancel(which) ?? [];
-    for (const ticket of this.#fresh.takeAll()) (which(ticket) ? cancelled : this.#fresh).push(ticket);
+    for (const ticket of this.#fresh.takeAll().concat(this.#last?.takeAll() ?? [])) {
+      if (which(ticket)) cancelled.push(ticket);
+      else this.add(ticket);
+    }
     return cancelled;
   }
 }

@@ -125,7 +125,7 @@ describe('an async onDiscard that rejects', () => {
   });
 
   it('stops a pipeline that is still running', async () => {
-    const dropping = bufferBounded(1, { overflow: 'dropNewest', onDiscard: rejectLater });
+    const dropping = bufferBounded(1, { overflow: 'drop-newest', onDiscard: rejectLater });
     const run = await settle(drain(endless().pipe(dropping), () => sleep(1)));
     expect(run).toMatchObject({ state: 'rejected', error, at: 10 });
   });

@@ -242,7 +242,7 @@ describe('the short cuts of a plain stage', () => {
 
 describe.each([
   ['a plain stage', {}],
-  ['a stage with lanes', { retry: () => undefined }],
+  ['a stage with keys or retries', { retry: () => undefined }],
 ])('what %s tells its monitor', (_, base) => {
   function watched(source, limit, task, options = {}) {
     const probe = probing();
@@ -274,7 +274,7 @@ describe.each([
     reject();
     await advance();
     expect(events()).toBe(
-      'taken, started, taken, started, taken, aborted 0, failed 1, failed, failed, failed, closed',
+      'taken, started, taken, started, taken, failed 1, aborted 0, failed, failed, failed, closed',
     );
   });
 
