@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { Job, UnrecoverableError } from 'bullmq';
 import { Redis } from 'ioredis';
-import { catchError, concatWith, from, map, NEVER, retry, take, tap } from 'rxjs';
+import { catchError, concatWith, from, map, merge, NEVER, retry, Subject, take, tap } from 'rxjs';
 import {
   abortOn,
   bufferDrain,
@@ -85,15 +85,16 @@ describe('fromQueue', () => {
     expect(await counts(queue)).toEqual({ active: 5, completed: 1, failed: 1, waiting: 13 });
   });
 
-  it('emits nothing while demand is closed, and gives all back in order when the reader leaves', async () => {
+  it('takes nothing while demand is closed, and gives all back in order when the reader leaves', async () => {
     const { queue, jobs, discarded, reaches } = await setUp(numbers(8), {}, { attempts: 1 });
     let emitted = 0;
     for await (const _ of toAsyncIterable(jobs.pipe(tap(() => emitted++)))) {
-      await reaches({ active: 5, waiting: 3 });
+      await sleep(200);
+      await reaches({ active: 1, waiting: 7 });
       break;
     }
     expect(emitted).toBe(1);
-    expect(discarded).toEqual([1, 2, 3, 4].map((n) => [n, 'aborted']));
+    expect(discarded).toEqual([]);
     expect(await waitingData(queue)).toEqual(numbers(8));
     expect((await queue.getWaiting()).map((job) => job.attemptsMade + job.stalledCounter)).toEqual(
       Array(8).fill(0),
@@ -144,13 +145,24 @@ describe('fromQueue', () => {
   });
 
   it('after until gives back what was not emitted at once, and the unsettled when the sink ends', async () => {
-    const { queue, jobs, finish, discarded, reaches } = await setUp(numbers(5));
-    await drain(jobs, async () => {
-      await reaches({ active: 5 });
+    const { queue, jobs, finish, discarded, reaches } = await setUp([]);
+    // The other input closes demand while the source is waiting for a job, so that one job is taken.
+    const other = new Subject<void>();
+    const run = drain(merge(jobs, other.pipe(take(1))), async (delivery) => {
+      if (delivery) return;
+      await addAll(queue, numbers(4, 1));
+      await reaches({ active: 2, waiting: 3 });
+      await sleep(200);
+      expect(await counts(queue)).toEqual({ active: 2, waiting: 3 });
       finish();
       await reaches({ active: 1, waiting: 4 });
     });
-    expect(discarded).toEqual([1, 2, 3, 4].map((n) => [n, 'stopped']));
+    await addAll(queue, [0]);
+    await reaches({ active: 1 });
+    await sleep(200);
+    other.next();
+    await run;
+    expect(discarded).toEqual([[1, 'stopped']]);
     expect(await waitingData(queue)).toEqual(numbers(5));
   });
 

@@ -1,3 +1,4 @@
+import { FlowProducer } from 'bullmq';
 import { concatWith, from, of, Subject, throwError } from 'rxjs';
 import { BufferOverflowError, fromPull } from 'rx-sluice';
 import { toQueue } from 'rx-sluice/bullmq';
@@ -122,6 +123,20 @@ describe('toQueue', () => {
     abort.abort('enough');
     await expect(added).rejects.toBe('enough');
     expect([await queue.count(), onDiscard.calls, source.closed]).toEqual([3, [[3, 'aborted']], true]);
+  });
+
+  it('counts jobs that wait for their children as waiting', async () => {
+    const queue = newQueue(redis.connection);
+    const flows = new FlowProducer({ connection: redis.connection });
+    await flows.add({ name: 'parent', queueName: queue.name, children: [{ name: 'child', queueName: 'children' }] });
+    await flows.close();
+    const count = vi.spyOn(queue, 'count');
+    const abort = new AbortController();
+    const added = toQueue(fromPull(counter()), queue, { maxWaiting: 3, signal: abort.signal });
+    await eventually(() => expect(count.mock.calls.length).toBeGreaterThan(4));
+    abort.abort('enough');
+    await expect(added).rejects.toBe('enough');
+    expect(await counts(queue)).toEqual({ waiting: 2, 'waiting-children': 1 });
   });
 
   it('either adds or discards each value, wherever an abort falls', async () => {

@@ -75,6 +75,27 @@ describe('across processes', () => {
     expect(done(others)).toEqual(expect.arrayContaining(victim.lines.flatMap((line) => line.holding ?? [])));
   });
 
+  it('fails only the job that kills its worker, and stalls none of those behind it', async () => {
+    const { queue, at } = await setUp();
+    await addAll(queue, [0], { priority: 1 });
+    await addAll(queue, numbers(99, 1), { priority: 2 });
+    const options = { ...at, prefetch: 100, lockDuration: 1000, stalledInterval: 100 };
+    for (let deaths = 0; deaths < 2; deaths++) {
+      expect((await run('crash', options).exited).code).toBe('SIGKILL');
+      // It recovers the stalled job, so that the next worker meets that one first again.
+      const checker = plainWorker(queue, null, { stalledInterval: 100 });
+      await checker.startStalledCheckTimer();
+      await eventually(async () => expect(await queue.getActiveCount()).toBe(0));
+      await checker.close();
+    }
+    const survivor = run('crash', { ...options, lockDuration: 30_000 });
+    await eventually(async () => expect((await queue.count()) + (await queue.getActiveCount())).toBe(0));
+    await shutDown(survivor);
+    expect(await counts(queue)).toEqual({ completed: 99, failed: 1 });
+    expect(await queue.getFailed()).toMatchObject([{ data: 0, failedReason: expect.stringMatching(/stalled more than/) }]);
+    expect((await queue.getCompleted()).filter((job) => job.stalledCounter)).toEqual([]);
+  });
+
   it('loses no job and no result when Redis is restarted midway', async () => {
     const { redis, queue, at } = await setUp({ appendOnly: true });
     const calls = { ...at, name: 'calls' };

@@ -67,6 +67,15 @@ const programs = {
     await print(await Promise.all(held.map(({ ack }) => ack())));
   },
 
+  /** Works on one job at a time, and is killed by job 0. */
+  async crash({ name, ...options }) {
+    await drain(fromQueue(name, { until: onSignal('SIGTERM'), ...options }), async ({ data, ack }) => {
+      if (data !== 0) return ack();
+      await sleep(300);
+      process.kill(process.pid, 'SIGKILL');
+    });
+  },
+
   async consume({ name, ...options }) {
     const jobs = fromQueue(name, { prefetch: 5, ...options });
     await drain(jobs, ({ data }) => print({ holding: data }), { signal: onSignal('SIGTERM'), grace: 60_000 });

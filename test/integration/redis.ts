@@ -38,9 +38,9 @@ function launch(args: string[]) {
 
 /**
  * Starts a Redis of the caller's own on a free loopback port. With `appendOnly`, its data outlives
- * `kill` and `start`. Call `stop` when done.
+ * `kill` and `start`. With `cluster`, it is a node that has yet to join one. Call `stop` when done.
  */
-export async function startRedis({ appendOnly = false, password = '' } = {}) {
+export async function startRedis({ appendOnly = false, password = '', cluster = false } = {}) {
   const dir = await mkdtemp(join(tmpdir(), 'rx-sluice-redis-'));
   const settings = {
     bind: '127.0.0.1',
@@ -53,9 +53,13 @@ export async function startRedis({ appendOnly = false, password = '' } = {}) {
   };
   const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value]);
   let port = 0;
+  let busPort = 0;
   let child: ChildProcess | undefined;
 
-  const start = async () => void (child = await launch([...args, '--port', String(port)]));
+  const start = async () => {
+    const asNode = cluster ? ['--cluster-enabled', 'yes', '--cluster-port', String(busPort)] : [];
+    child = await launch([...args, ...asNode, '--port', String(port)]);
+  };
   const kill = async () => {
     const running = child;
     child = undefined;
@@ -68,6 +72,7 @@ export async function startRedis({ appendOnly = false, password = '' } = {}) {
 
   for (let tries = 1; !child; tries++) {
     port = await freePort();
+    if (cluster) busPort = await freePort();
     await start().catch(async (error) => {
       // Another process may take the port between its release and the server's start.
       if (tries < 5 && /already in use/.test(error.message)) return;
@@ -78,6 +83,8 @@ export async function startRedis({ appendOnly = false, password = '' } = {}) {
 
   return {
     port,
+    /** Where a node of a Cluster listens to the other nodes. */
+    busPort,
     url: `redis://${password && `:${encodeURIComponent(password)}@`}127.0.0.1:${port}`,
     connection: { host: '127.0.0.1', port, ...(password && { password }) },
     /** Ends the server as a crash would. */
