@@ -92,13 +92,16 @@ describe('fromQueue takes a job only on demand', () => {
       await ack();
     });
     expect(starts.slice(1).filter((at) => at - starts[1] < 800).length).toBeLessThanOrEqual(5);
-    expect(Number(/cmdstat_evalsha:calls=(\d+)/.exec(await client.info('commandstats'))![1])).toBeLessThan(80);
+    expect(Number(/cmdstat_evalsha:calls=(\d+)/.exec(await client.info('commandstats'))![1])).toBeLessThan(
+      80,
+    );
   });
 
   it('keeps the order of the queue when it is left while a job is on its way', async () => {
     const { queue, jobs } = await setUp(numbers(10));
     const abort = new AbortController();
-    const leave = ({ data }) => void (data === 2 && queueMicrotask(() => process.nextTick(() => abort.abort('enough'))));
+    const leave = ({ data }) =>
+      void (data === 2 && queueMicrotask(() => process.nextTick(() => abort.abort('enough'))));
     await expect(drain(jobs(), leave, abort)).rejects.toBe('enough');
     expect(await waitingData(queue)).toEqual(numbers(10));
   });
@@ -146,7 +149,9 @@ describe('fromQueue does what a plain worker does', () => {
   it('fails a job that BullMQ refuses to complete', async () => {
     const { queue, jobs } = await setUp(['parent'], { prefetch: 1 });
     const work = async ({ job, ack }) => {
-      await newQueue(redis.connection).add('child', 0, { parent: { id: job.id, queue: queue.qualifiedName } });
+      await newQueue(redis.connection).add('child', 0, {
+        parent: { id: job.id, queue: queue.qualifiedName },
+      });
       return ack();
     };
     expect(await collect(jobs().pipe(take(1), mergeBounded(1, work)))).toEqual([false]);
@@ -157,7 +162,14 @@ describe('fromQueue does what a plain worker does', () => {
     const errors: Error[] = [];
     const { queue, jobs } = await setUp(['a', 'b'], { onError: (error) => errors.push(error) });
     await (await clientOf(queue)).hset(queue.toKey('1'), 'data', '{');
-    expect(await collect(jobs().pipe(map(({ data }) => data), take(1)))).toEqual(['b']);
+    expect(
+      await collect(
+        jobs().pipe(
+          map(({ data }) => data),
+          take(1),
+        ),
+      ),
+    ).toEqual(['b']);
     expect(errors).toMatchObject([{ name: 'SyntaxError' }]);
   });
 

@@ -6,7 +6,16 @@ import { collect, drain, fromPull, mergeBounded } from 'rx-sluice';
 import { fromQueue, toQueue, viaQueue } from 'rx-sluice/bullmq';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { numbers, watch } from '../helpers.js';
-import { addAll, clientOf, connectionCount, counts, eventually, newQueue, ownRedis, relayTo } from './queue-helpers.js';
+import {
+  addAll,
+  clientOf,
+  connectionCount,
+  counts,
+  eventually,
+  newQueue,
+  ownRedis,
+  relayTo,
+} from './queue-helpers.js';
 import { startCluster, type TestCluster } from './redis-cluster.js';
 
 const ROOMY = { maxWaiting: Infinity };
@@ -15,7 +24,13 @@ const ROOMY = { maxWaiting: Infinity };
 function serve(queue, options = {}) {
   const { connection, prefix } = queue.opts;
   const finish = new AbortController();
-  const jobs = fromQueue<number>(queue.name, { connection, prefix, prefetch: 5, until: finish.signal, ...options });
+  const jobs = fromQueue<number>(queue.name, {
+    connection,
+    prefix,
+    prefetch: 5,
+    until: finish.signal,
+    ...options,
+  });
   const run = drain(jobs.pipe(mergeBounded(5, ({ data, ack }) => ack(data * 2))));
   const stop = () => (finish.abort(), run);
   onTestFinished(() => stop().catch(() => {}));
@@ -73,7 +88,10 @@ describe('on a Redis that takes no writes', () => {
     const master = await relayTo(redis.port);
     master.cut();
     const faults = {
-      READONLY: [() => admin.replicaof('127.0.0.1', master.connection.port), () => admin.replicaof('NO', 'ONE')],
+      READONLY: [
+        () => admin.replicaof('127.0.0.1', master.connection.port),
+        () => admin.replicaof('NO', 'ONE'),
+      ],
       NOREPLICAS: [1, 0].map((count) => () => admin.config('SET', 'min-replicas-to-write', count)),
     };
     return { redis, faults };
@@ -82,7 +100,11 @@ describe('on a Redis that takes no writes', () => {
   it.each(['READONLY', 'NOREPLICAS'])('all three wait out 300 ms of %s', async (fault) => {
     const { redis, faults } = await setUp();
     const [begin, end] = faults[fault];
-    await expectToOutlast(() => newQueue(redis.connection), begin, () => sleep(300).then(end));
+    await expectToOutlast(
+      () => newQueue(redis.connection),
+      begin,
+      () => sleep(300).then(end),
+    );
   });
 
   it('all three give up after maxOutage, though reads are answered', async () => {
@@ -142,7 +164,9 @@ describe('on a Cluster', () => {
   it('viaQueue works with, and fromQueue refuses, nodes that have maxRetriesPerRequest', async () => {
     const connection = connect({ redisOptions: { maxRetriesPerRequest: 3 } });
     const queue = newQueue(connection, { prefix: '{app}' });
-    expect(() => fromQueue(queue.name, { connection, prefetch: 1 })).toThrow('maxRetriesPerRequest must be null');
+    expect(() => fromQueue(queue.name, { connection, prefetch: 1 })).toThrow(
+      'maxRetriesPerRequest must be null',
+    );
     const worker = serve(queue, { connection: connect() });
     expect(await viaQueue(queue)(4)).toBe(8);
     await worker.stop();
@@ -192,6 +216,10 @@ describe('on a node-redis client', () => {
   it('all three wait out a restart', async () => {
     const { redis, connect } = await setUp({ appendOnly: true });
     const clients = await Promise.all([connect(), connect(), connect()]);
-    await expectToOutlast(() => newQueue(clients.pop()), redis.kill, () => sleep(300).then(redis.start));
+    await expectToOutlast(
+      () => newQueue(clients.pop()),
+      redis.kill,
+      () => sleep(300).then(redis.start),
+    );
   });
 });

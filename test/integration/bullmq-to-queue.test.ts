@@ -128,7 +128,11 @@ describe('toQueue', () => {
   it('counts jobs that wait for their children as waiting', async () => {
     const queue = newQueue(redis.connection);
     const flows = new FlowProducer({ connection: redis.connection });
-    await flows.add({ name: 'parent', queueName: queue.name, children: [{ name: 'child', queueName: 'children' }] });
+    await flows.add({
+      name: 'parent',
+      queueName: queue.name,
+      children: [{ name: 'child', queueName: 'children' }],
+    });
     await flows.close();
     const count = vi.spyOn(queue, 'count');
     const abort = new AbortController();

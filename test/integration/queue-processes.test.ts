@@ -92,7 +92,9 @@ describe('across processes', () => {
     await eventually(async () => expect((await queue.count()) + (await queue.getActiveCount())).toBe(0));
     await shutDown(survivor);
     expect(await counts(queue)).toEqual({ completed: 99, failed: 1 });
-    expect(await queue.getFailed()).toMatchObject([{ data: 0, failedReason: expect.stringMatching(/stalled more than/) }]);
+    expect(await queue.getFailed()).toMatchObject([
+      { data: 0, failedReason: expect.stringMatching(/stalled more than/) },
+    ]);
     expect((await queue.getCompleted()).filter((job) => job.stalledCounter)).toEqual([]);
   });
 

@@ -2,22 +2,23 @@ import { randomUUID } from 'node:crypto';
 import type { Queue } from 'bullmq';
 import { noop, onAbort } from '../../core/abort.js';
 import { nextTurn, startTimer } from '../../core/clock.js';
-import { OutageTimer, PARTING } from './outage-timer.js';
+import { CLEANUP_WAIT, OutageTimer } from './outage-timer.js';
 import type { AddOptions } from './options.js';
-import { type Outcome, Outcomes } from './outcomes.js';
+import { Outcomes } from './outcomes.js';
+import type { Outcome } from './versions.js';
 
 /** One task, from the adding of its job until its promise settles. */
 interface Call {
   readonly id: string;
   readonly resolve: (result: unknown) => void;
   readonly reject: (error: unknown) => void;
-  /** Settles the promise. Set as soon as the way is known, and called after the cleanup. */
+  /** Settles the promise. Set as soon as the outcome is known, and called after the cleanup. */
   conclude?: () => void;
   /** Stops listening for the abort, or for the end of the wait for cleanup. */
   cancel: () => void;
 }
 
-/** Runs values as jobs of one queue. It lives for as long as there are calls without a break. */
+/** Runs values as jobs of one queue. It closes once no call is pending. */
 export class Dispatcher {
   closed = false;
   readonly #where: string;
@@ -72,18 +73,20 @@ export class Dispatcher {
     const { id } = call;
     if (outcome.state === 'completed') call.conclude ??= () => call.resolve(outcome.result);
     else {
-      const gone = `${this.#where}, queue "${this.#queue.name}": job ${id} was removed before its result was read.`;
+      const gone =
+        `${this.#where}, queue "${this.#queue.name}": job ${id} was removed before its result was read. ` +
+        'Either something deleted it, or Redis restarted without persistence (set appendonly yes).';
       call.conclude ??= () => call.reject(new Error(outcome.state === 'failed' ? outcome.reason : gone));
     }
     if (!this.#keeps(outcome)) await this.#remove(id);
     this.#end(call);
   }
 
-  /** A job that is running cannot be removed. It stays watched, so that its record is. */
+  /** A job that is running cannot be removed. It stays watched, so that its record is removed when it ends. */
   #abort(call: Call, added: Promise<void>, reason: unknown): void {
     const isFinished = !!call.conclude;
     call.conclude = () => call.reject(reason);
-    call.cancel = startTimer(this.#outage.connected ? PARTING : 0, () => this.#withdraw(call));
+    call.cancel = startTimer(this.#outage.connected ? CLEANUP_WAIT : 0, () => this.#withdraw(call));
     if (isFinished) return;
     void added.then(async () => {
       if (await this.#remove(call.id)) this.#outcomes.forget(call.id);

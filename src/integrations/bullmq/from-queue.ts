@@ -8,14 +8,16 @@ import { checkHoldOptions, type DiscardReason, type HoldOptions } from '../../co
 import { COMPLETED, type Downstream, Part } from '../../core/part.js';
 import { realm } from '../../core/realm.js';
 import { Ring } from '../../core/ring.js';
-import { isClient, optionsOf } from './connection.js';
-import { Consumer, type Delivery, type Recipient } from './consumer.js';
+import { isClient, maxRetriesOf, optionsOf } from './connection.js';
+import { Consumer, type ConsumerOptions, type Recipient } from './consumer.js';
+import type { Delivery } from './lease.js';
 import { badSecret, checkOutageOptions, type OutageOptions } from './options.js';
 import { PathToSink } from './path-to-sink.js';
+import { checkBullMQ } from './versions.js';
 
 /**
  * The options of {@link fromQueue}. Those taken from BullMQ's `WorkerOptions` go to its worker.
- * `onDiscard` gets the data of each job that waited for demand and was never emitted.
+ * `onDiscard` gets the data of a job that waited for demand and was never emitted.
  *
  * @public
  */
@@ -40,7 +42,10 @@ export interface FromQueueOptions<T>
     > {
   /** BullMQ's connection options, such as `{ url }`, or a client, which is left open. */
   readonly connection: ConnectionOptions;
-  /** The most jobs that may be unsettled at once, anywhere in the pipeline. */
+  /**
+   * The most jobs that may be unsettled at once, anywhere in the pipeline. It is a cap, not a
+   * target: a job is taken only when there is demand for it.
+   */
   readonly prefetch: number;
   /**
    * A signal to finish on. The stream completes at once, and jobs not yet emitted go back to the
@@ -72,6 +77,7 @@ const LOCK_DURATION = 30_000;
 /** One subscription. Its consumer outlives it for as long as emitted jobs may still be settled. */
 class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
   readonly #options: FromQueueOptions<T>;
+  /** At most one job: the demand that it was fetched for has closed meanwhile. */
   readonly #fetched = new Ring<Delivery<unknown>>();
   readonly #path = new PathToSink(this.subscriber);
   #consumer: Consumer | undefined;
@@ -87,12 +93,12 @@ class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
     return this.#fetched.length;
   }
 
-  start(queueName: string, workerOptions: WorkerOptions): void {
-    const { until, maxOutage } = this.#options;
+  start(queueName: string, consumerOptions: ConsumerOptions): void {
+    const { until } = this.#options;
     this.begin();
     this.subscriber.add(onAbort(until, () => this.#finish()));
     if (this.closed) return;
-    const consumer = new Consumer(label(this), queueName, workerOptions, maxOutage, this);
+    const consumer = new Consumer(label(this), queueName, consumerOptions, this);
     const onSinkEnd = (): void => {
       this.#sinkEnded = true;
       consumer.close();
@@ -120,15 +126,16 @@ class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
     }
   }
 
-  /** Fetched jobs do not go first: they could no longer be acknowledged. */
+  /** The error does not wait behind a fetched job, because that could no longer be acknowledged. */
   lost(error: Error): void {
     if (!this.closed) this.fail(error);
     else if (this.ending && !this.#sinkEnded) this.scope.report(error);
   }
 
   protected step(): void {
-    this.emitFrom(this.#fetched);
+    const isEmpty = this.emitFrom(this.#fetched);
     if (this.ending) this.end(this.ending);
+    else if (isEmpty && !this.closed && this.hasDemand()) this.#consumer?.request();
   }
 
   protected release(reason: DiscardReason): void {
@@ -136,14 +143,16 @@ class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
     if (!consumer || this.ending) return;
     if (realm().aborting) consumer.close();
     else this.#awaitDeadline(consumer);
-    // Only the sink waits. A task or a permit that did could hold up the very jobs that it waits for.
+    // Only the sink waits for the consumer to close. If a task kept its slot or permit until then, it
+    // could block the later task that must acknowledge these jobs.
     this.scope.root.track(consumer.closed);
     this.#stop(reason);
   }
 
   /**
-   * After `take`, emitted jobs are still being worked on. After `retry` or `switchMap` they may
-   * have been dropped, under a sink that never ends, or that waits for them to come again.
+   * Gives the emitted jobs back after `lockDuration`, unless the pipeline is finishing its work on
+   * them, as below `take`. Below `retry` or `switchMap` they may have been dropped, and waiting for
+   * the sink to end would keep them locked for ever.
    */
   #awaitDeadline(consumer: Consumer): void {
     this.#cancelDeadline = startTimer(this.#options.lockDuration ?? LOCK_DURATION, () => {
@@ -169,13 +178,14 @@ class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
 }
 
 /** All is checked here, because a `Worker` that throws has already opened its connections. */
-function toWorkerOptions<T>(where: string, options: FromQueueOptions<T>): WorkerOptions {
-  const { connection, prefetch } = options;
+function toConsumerOptions<T>(where: string, options: FromQueueOptions<T>): ConsumerOptions {
+  const { connection, prefetch, maxOutage, lockDuration = LOCK_DURATION } = options;
   if (typeof connection !== 'object' || !connection) {
     throw badSecret(where, 'connection', 'an object such as { url }, or a client', connection);
   }
   if (isClient(connection)) {
-    const { maxRetriesPerRequest: retries, enableOfflineQueue: waits } = optionsOf(connection);
+    const retries = maxRetriesOf(connection);
+    const waits = optionsOf(connection).enableOfflineQueue;
     if (retries) throw badArgument(where, "the client's maxRetriesPerRequest", 'null', retries, true);
     if (waits === false) throw badArgument(where, "the client's enableOfflineQueue", 'true', waits, true);
   }
@@ -187,19 +197,20 @@ function toWorkerOptions<T>(where: string, options: FromQueueOptions<T>): Worker
   }
   // An explicit `undefined` would replace BullMQ's default.
   const given = WORKER_OPTIONS.filter((key) => options[key] !== undefined).map((key) => [key, options[key]]);
-  return { ...(Object.fromEntries(given) as Partial<WorkerOptions>), connection, concurrency: prefetch };
+  const worker = { ...(Object.fromEntries(given) as Partial<WorkerOptions>), connection, lockDuration };
+  return { worker, prefetch, maxOutage };
 }
 
 /**
  * Makes a paced source of a BullMQ queue's jobs, each of which is complete only once acknowledged.
  *
  * @remarks
- * Each subscription is one BullMQ worker, which renews a job's lock wherever in the pipeline the
- * job waits. Delivery is at least once. Settle every delivery: one that is dropped keeps its place
- * in `prefetch`, and a batch larger than `prefetch` never fills.
+ * Each subscription is one BullMQ worker. It takes a job only when there is demand for it, and renews
+ * the lock wherever in the pipeline the job waits. Delivery is at least once. Settle every delivery:
+ * one that is dropped keeps its place in `prefetch`, and a batch larger than `prefetch` never fills.
  *
  * - Order: as BullMQ hands the jobs out.
- * - Holds: at most `prefetch` unsettled jobs, emitted or not.
+ * - Holds: at most `prefetch` unsettled jobs, of which at most one waits for demand.
  * - On error: fails at once if Redis refuses a command or is silent for `maxOutage`. BullMQ
  *   recovers the jobs that were held when their locks expire.
  * - On cancel: unsettled jobs go back to the queue without using up an attempt. If an operator
@@ -232,6 +243,7 @@ export function fromQueue<T = unknown, R = unknown>(
   options: FromQueueOptions<T>,
 ): Observable<Delivery<T, R>> {
   const where = 'fromQueue';
+  checkBullMQ(where);
   checkType(where, 'queueName', queueName, 'string');
   if (!queueName || queueName.includes(':')) {
     const shown = queueName.replace(/\/\/.*/s, '//…');
@@ -242,8 +254,8 @@ export function fromQueue<T = unknown, R = unknown>(
   checkOutageOptions(where, options);
   checkSignal(where, 'until', options.until);
   checkOptional(where, 'onError', options.onError, 'function');
-  const workerOptions = toWorkerOptions(where, options);
+  const consumerOptions = toConsumerOptions(where, options);
   return new Observable<Delivery<unknown>>((subscriber) =>
-    new QueueSource(subscriber, options).start(queueName, workerOptions),
+    new QueueSource(subscriber, options).start(queueName, consumerOptions),
   ) as Observable<Delivery<T, R>>;
 }

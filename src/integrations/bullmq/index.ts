@@ -3,8 +3,8 @@
  *
  * @packageDocumentation
  */
-export type { Delivery } from './consumer.js';
 export { fromQueue, type FromQueueOptions } from './from-queue.js';
+export type { Delivery } from './lease.js';
 export type { AddOptions, OutageOptions } from './options.js';
 export { toQueue, type ToQueueOptions } from './to-queue.js';
 export { viaQueue, type ViaQueueOptions } from './via-queue.js';

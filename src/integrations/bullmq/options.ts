@@ -8,9 +8,9 @@ import { badArgument, checkAmount, checkOptional, checkOptions } from '../../cor
  */
 export interface OutageOptions {
   /**
-   * How long Redis may go without answering before that is an error. A shorter outage only
-   * delays the work. The default is 5,000 ms for a connection that has never been made, and
-   * 60,000 ms after that.
+   * How long Redis may go without answering, or turn commands away as during a failover, before
+   * that is an error. A shorter outage only delays the work. The default is 5,000 ms for a
+   * connection that has never been made, and 60,000 ms after that.
    */
   readonly maxOutage?: number | undefined;
 }

@@ -1,20 +1,33 @@
 import type { QueueBase } from 'bullmq';
 import { noop } from '../../core/abort.js';
 import { startTimer } from '../../core/clock.js';
-import { describeError, describeServer, isPassing, isRefusal } from './connection.js';
+import { describeServer } from './connection.js';
+import { describeError, describeRefusal, isPassing, isRefusal } from './redis-errors.js';
+import { isClosing, ping } from './versions.js';
 
 const FIRST_CONTACT = 5000;
 const MAX_OUTAGE = 60_000;
 /** How long cleanup waits for a silent Redis. It is under the sinks' default `grace`. */
-export const PARTING = 3000;
-const LONGEST_BEAT = 500;
+export const CLEANUP_WAIT = 3000;
+const LONGEST_TICK = 500;
+
+/** A command that has not been answered yet. */
+interface Call {
+  readonly send: () => void;
+  readonly reject: (error: unknown) => void;
+  /** Set by its first passing error: the timer's time then, and the latest such error. */
+  failing?: { readonly since: number; error: unknown };
+}
 
 /**
  * Watches one BullMQ object's connection, and puts a bound on every wait for it.
  *
- * A Redis client queues commands and reconnects for ever, and a server that hangs raises no error
- * at all. So a cheap read is sent on every beat, and beats without an answer are counted. Beats
- * are counted, and not time, so that a blocked event loop is not taken for an outage.
+ * An outage takes two forms. Redis may be silent: a client queues commands and reconnects for ever,
+ * and a server that hangs raises no error at all. So a cheap read is sent on every tick. Or Redis
+ * may answer reads and turn writes away, as during a failover. So a command with a passing error is
+ * sent again on every tick, and has `maxOutage` to succeed.
+ *
+ * Time is counted in ticks, not read from a clock, so that a blocked event loop is no outage.
  */
 export class OutageTimer {
   /** Whether the connection has ever been made. */
@@ -23,20 +36,21 @@ export class OutageTimer {
   readonly #client: QueueBase;
   readonly #maxOutage: number | undefined;
   readonly #onLost: (error: Error) => void;
-  readonly #beat: number;
-  /** The rejections of the calls that have not settled. */
-  readonly #calls = new Set<(error: Error) => void>();
-  /** Calls to send again on the next beat. */
-  #retries: (() => void)[] = [];
-  #silence = 0;
+  readonly #tick: number;
+  readonly #calls = new Set<Call>();
+  /** The calls to send again on the next tick. */
+  readonly #retries: Call[] = [];
+  /** The ticks so far, in milliseconds. */
+  #time = 0;
+  #lastAnswer = 0;
   #pinging = false;
-  #hurried = false;
+  #cleaningUp = false;
   #lastError: unknown;
-  #cancelBeat = noop;
+  #cancelTick = noop;
   /** Set once closed: what every call rejects with. */
   #ended: Error | undefined;
 
-  /** `onLost` is called at most once, and by then the outage has closed. */
+  /** `onLost` is called at most once, and by then the timer has closed. */
   constructor(
     where: string,
     client: QueueBase,
@@ -47,98 +61,119 @@ export class OutageTimer {
     this.#client = client;
     this.#maxOutage = maxOutage;
     this.#onLost = onLost;
-    this.#beat = Math.min(LONGEST_BEAT, (maxOutage ?? Infinity) / 4);
+    this.#tick = Math.min(LONGEST_TICK, (maxOutage ?? Infinity) / 4);
     // Any number of pipelines may share one queue.
     if (client.getMaxListeners()) client.setMaxListeners(client.getMaxListeners() + 1);
     client.on('error', this.#onError);
     client.waitUntilReady().then(
       () => {
         this.connected = true;
-        this.heard();
+        this.#answered();
       },
       (error) => this.#lose(`cannot be used: ${describeError(error)}.`),
     );
-    this.#awaitBeat();
+    this.#awaitTick();
   }
 
-  /** Runs a command that is safe to repeat, until Redis has answered it or is given up. */
-  call<T>(command: () => Promise<T>): Promise<T> {
+  get closed(): boolean {
+    return !!this.#ended;
+  }
+
+  /**
+   * Runs a command that is safe to repeat, until Redis has answered it or is given up. If the
+   * command can resolve without reaching Redis, `isAnswer` tells which results did come from there.
+   */
+  call<T>(command: () => Promise<T>, isAnswer?: (result: T) => boolean): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.#ended) return reject(this.#ended);
-      const send = (): void => {
-        command().then(
-          (result) => {
-            this.heard();
-            this.#calls.delete(reject);
-            resolve(result);
-          },
-          (error) => {
-            this.#onError(error);
-            if (isPassing(error)) return void this.#retries.push(send);
-            this.#calls.delete(reject);
-            reject(error);
-          },
-        );
+      const succeeded = (result: T): void => {
+        if (!isAnswer || isAnswer(result)) this.#answered();
+        this.#calls.delete(call);
+        resolve(result);
       };
-      this.#calls.add(reject);
+      const send = (): void => void command().then(succeeded, (error) => this.#failed(call, error));
+      const call: Call = { send, reject };
+      this.#calls.add(call);
       send();
     });
   }
 
-  /** Redis has answered something. */
-  heard(): void {
-    this.#silence = 0;
-    this.#lastError = undefined;
-  }
-
   /** Only cleanup is left. It is given up when it makes no progress, or if nothing was ever sent. */
-  hurry(): void {
-    this.#hurried = true;
+  beginCleanup(): void {
+    this.#cleaningUp = true;
     if (!this.connected) this.#lose('had not answered yet.');
   }
 
   close(error = new Error(`${this.#where} has ended.`)): void {
     if (this.#ended) return;
     this.#ended = error;
-    this.#cancelBeat();
+    this.#cancelTick();
     const client = this.#client;
     client.off('error', this.#onError);
     if (client.getMaxListeners()) client.setMaxListeners(client.getMaxListeners() - 1);
-    for (const reject of this.#calls) reject(error);
+    for (const { reject } of this.#calls) reject(error);
     this.#calls.clear();
   }
 
+  #answered(): void {
+    this.#lastAnswer = this.#time;
+    this.#lastError = undefined;
+  }
+
+  #failed(call: Call, error: unknown): void {
+    this.#onError(error);
+    if (isPassing(error)) {
+      (call.failing ??= { since: this.#time, error }).error = error;
+      this.#retries.push(call);
+    } else {
+      this.#calls.delete(call);
+      call.reject(error);
+    }
+  }
+
   readonly #onError = (error: unknown): void => {
-    if (isRefusal(error)) this.#lose(`refused a command: ${describeError(error)}.`);
+    if (isRefusal(error)) this.#lose(`refused a command: ${describeRefusal(error)}`);
     else this.#lastError = error;
   };
 
-  #awaitBeat(): void {
-    this.#cancelBeat = startTimer(this.#beat, () => this.#onBeat());
+  #awaitTick(): void {
+    this.#cancelTick = startTimer(this.#tick, () => this.#onTick());
   }
 
-  #onBeat(): void {
-    const client = this.#client;
-    const allowed = this.#maxOutage ?? (this.connected ? MAX_OUTAGE : FIRST_CONTACT);
-    const limit = this.#hurried ? Math.min(allowed, PARTING - this.#beat) : allowed;
-    if (client.backend.closing && !this.#hurried) return this.#lose('is out of reach: the queue was closed.');
-    if (this.#silence >= limit) {
-      const cause = this.#lastError ? ` The last error was: ${describeError(this.#lastError)}.` : '';
-      return this.#lose(
-        `has not answered for ${limit.toLocaleString('en-US')} ms (maxOutage).${cause} ` +
-          'Check that it is running and that the connection options are right.',
-      );
+  #onTick(): void {
+    if (isClosing(this.#client) && !this.#cleaningUp) {
+      return this.#lose('is out of reach: the queue was closed.');
     }
-    this.#silence += this.#beat;
-    this.#awaitBeat();
-    for (const send of this.#retries.splice(0)) send();
-    // An answer on this connection must not excuse another that never opens, or never closes.
-    if (this.#pinging || !this.connected || this.#hurried) return;
+    const allowed = this.#maxOutage ?? (this.connected ? MAX_OUTAGE : FIRST_CONTACT);
+    const limit = this.#cleaningUp ? Math.min(allowed, CLEANUP_WAIT - this.#tick) : allowed;
+    if (this.#time - this.#lastAnswer >= limit) return this.#timeOut('not answered', limit, this.#lastError);
+    for (const { failing } of this.#calls) {
+      if (failing && this.#time - failing.since >= limit) {
+        return this.#timeOut('not accepted a command', limit, failing.error);
+      }
+    }
+    this.#time += this.#tick;
+    this.#awaitTick();
+    for (const { send } of this.#retries.splice(0)) send();
+    this.#ping();
+  }
+
+  #ping(): void {
+    // A worker has two connections. While it waits for both to open, or for cleanup to finish, an
+    // answer on one would hide that the other is stuck.
+    if (this.#pinging || !this.connected || this.#cleaningUp) return;
     this.#pinging = true;
-    void client.backend
-      .hasQueueMetaField('paused')
-      .then(() => this.heard(), this.#onError)
+    void ping(this.#client)
+      .then(() => this.#answered(), this.#onError)
       .then(() => (this.#pinging = false));
+  }
+
+  #timeOut(what: string, limit: number, lastError: unknown): void {
+    const cause = lastError ? ` The last error was: ${describeError(lastError)}.` : '';
+    this.#lose(
+      `has ${what} for ${limit.toLocaleString('en-US')} ms (maxOutage).${cause} ` +
+        'Check that it is running and that the connection options are right.',
+    );
   }
 
   #lose(what: string): void {

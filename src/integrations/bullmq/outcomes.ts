@@ -1,13 +1,9 @@
-import { type Queue, QueueEvents } from 'bullmq';
+import type { Queue } from 'bullmq';
 import { noop } from '../../core/abort.js';
 import { now, startTimer } from '../../core/clock.js';
 import { eventsConnection } from './connection.js';
 import type { OutageTimer } from './outage-timer.js';
-
-export type Outcome =
-  | { readonly state: 'completed'; readonly result: unknown }
-  | { readonly state: 'failed'; readonly reason: string }
-  | { readonly state: 'removed' };
+import { openEvents, type Outcome, readOutcome } from './versions.js';
 
 interface Watch {
   readonly onOutcome: (outcome: Outcome) => void;
@@ -15,11 +11,6 @@ interface Watch {
   stored: boolean;
   missingSince?: number;
 }
-
-/** The codes of BullMQ's `isFinished`. */
-const COMPLETED = 1;
-const FAILED = 2;
-const MISSING = -1;
 
 const SHORTEST_PAUSE = 4;
 const LONGEST_PAUSE = 1000;
@@ -35,7 +26,7 @@ const EVENT_DELAY = 1000;
 export class Outcomes {
   readonly #queue: Queue;
   readonly #outage: OutageTimer;
-  readonly #events: QueueEvents;
+  readonly #closeEvents: () => void;
   readonly #watches = new Map<string, Watch>();
   #pause = SHORTEST_PAUSE;
   #cancelPause = noop;
@@ -45,11 +36,13 @@ export class Outcomes {
     const { connection, prefix } = queue.opts;
     this.#queue = queue;
     this.#outage = outage;
-    this.#events = new QueueEvents(queue.name, {
+    const { events, close } = openEvents(queue.name, {
       connection: eventsConnection(connection),
       prefix,
       skipVersionCheck: true,
-    })
+    });
+    this.#closeEvents = close;
+    events
       .on('completed', ({ jobId, returnvalue }) => {
         this.#settle(jobId, { state: 'completed', result: returnvalue });
       })
@@ -58,7 +51,7 @@ export class Outcomes {
         this.#settle(jobId, { state: 'failed', reason: failedReason }),
       )
       .on('removed', ({ jobId }) => this.#settle(jobId, { state: 'removed' }))
-      // The sweep does without events, and the outage reports an outage.
+      // Safe to ignore: the sweep finds what the reader misses, and the timer reports an outage.
       .on('error', noop);
     this.#awaitSweep();
   }
@@ -82,8 +75,7 @@ export class Outcomes {
     this.#closed = true;
     this.#cancelPause();
     this.#watches.clear();
-    // The reader's own `close` waits for a connection that may never come.
-    this.#events.closing = this.#events.backend.close(true).catch(noop);
+    this.#closeEvents();
   }
 
   #settle(id: string, outcome: Outcome): void {
@@ -109,12 +101,9 @@ export class Outcomes {
   async #look(id: string): Promise<void> {
     const watch = this.#watches.get(id);
     if (!watch?.stored) return;
-    const reply = await this.#outage.call(() => this.#queue.backend.isFinished(id, true));
-    const [code, text] = reply as [number, string];
-    if (code === COMPLETED) this.#settle(id, { state: 'completed', result: JSON.parse(text) });
-    else if (code === FAILED) this.#settle(id, { state: 'failed', reason: text });
-    else if (code === MISSING && now() - (watch.missingSince ??= now()) >= EVENT_DELAY) {
-      this.#settle(id, { state: 'removed' });
-    }
+    const outcome = await this.#outage.call(() => readOutcome(this.#queue, id));
+    if (!outcome) return;
+    if (outcome.state === 'removed' && now() - (watch.missingSince ??= now()) < EVENT_DELAY) return;
+    this.#settle(id, outcome);
   }
 }

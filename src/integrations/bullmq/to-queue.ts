@@ -15,6 +15,7 @@ import { toJobId } from './job-id.js';
 import { checkJson } from './json.js';
 import { OutageTimer } from './outage-timer.js';
 import { type AddOptions, checkAddOptions, checkQueue } from './options.js';
+import { checkBullMQ } from './versions.js';
 
 /**
  * The options of {@link toQueue}.
@@ -22,7 +23,10 @@ import { type AddOptions, checkAddOptions, checkQueue } from './options.js';
  * @public
  */
 export interface ToQueueOptions<T> extends SinkOptions<T>, AddOptions {
-  /** The source is paused while this many jobs wait in the queue, delayed ones included. */
+  /**
+   * The source is paused while the queue has this many jobs in the states `waiting`, `prioritized`,
+   * `delayed` and `waiting-children`.
+   */
   readonly maxWaiting: number;
   /**
    * A value's id. BullMQ ignores a value whose id belongs to a job that it still stores. What
@@ -96,7 +100,7 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
     this.#cancelPause();
     super.release(reason);
     if (this.#writing) {
-      outage?.hurry();
+      outage?.beginCleanup();
       this.scope.track(this.#writing.then(() => outage?.close()));
     } else outage?.close();
     this.#discard(unsent, reason);
@@ -189,6 +193,7 @@ export function toQueue<T>(
   options: ToQueueOptions<NoInfer<T>>,
 ): Promise<void> {
   const where = 'toQueue';
+  checkBullMQ(where);
   checkSink(where, source, options);
   checkQueue(where, queue);
   checkCount(where, 'maxWaiting', options.maxWaiting, 1, true);

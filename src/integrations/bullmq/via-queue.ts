@@ -4,6 +4,7 @@ import { label } from '../../core/errors.js';
 import { Dispatcher } from './dispatcher.js';
 import { checkJson } from './json.js';
 import { type AddOptions, checkAddOptions, checkQueue } from './options.js';
+import { checkBullMQ } from './versions.js';
 
 /**
  * The options of {@link viaQueue}.
@@ -55,6 +56,7 @@ export function viaQueue<T, R>(
   options: ViaQueueOptions = {},
 ): (value: T, context?: { readonly signal?: AbortSignal | undefined }) => Promise<R> {
   const kind = 'viaQueue';
+  checkBullMQ(kind);
   checkQueue(kind, queue);
   checkOptions(kind, options);
   checkOptional(kind, 'name', options.name, 'string');
