@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DelayedError, Job, RateLimitError } from 'bullmq';
-import { map, take } from 'rxjs';
-import { collect, drain, mergeBounded } from 'rx-sluice';
+import { map, take, tap } from 'rxjs';
+import { bufferDrain, collect, drain, mergeBounded } from 'rx-sluice';
 import { fromQueue } from 'rx-sluice/bullmq';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { numbers } from '../helpers.js';
@@ -97,6 +97,22 @@ describe('fromQueue takes a job only on demand', () => {
     );
   });
 
+  it('takes no job after until, though it was waiting for one and holds another', async () => {
+    const finish = new AbortController();
+    const { queue, jobs } = await setUp(['held'], { until: finish.signal });
+    const batches = jobs().pipe(
+      tap(() => setTimeout(() => finish.abort(), 200)),
+      bufferDrain(10),
+    );
+    await drain(batches, async ([{ ack }]) => {
+      await sleep(50);
+      await addAll(queue, ['late']);
+      await sleep(300);
+      await ack();
+    });
+    expect(await queue.getWaiting()).toMatchObject([{ data: 'late', attemptsStarted: 0 }]);
+  });
+
   it('keeps the order of the queue when it is left while a job is on its way', async () => {
     const { queue, jobs } = await setUp(numbers(10));
     const abort = new AbortController();
@@ -144,6 +160,22 @@ describe('fromQueue does what a plain worker does', () => {
     const [first, second] = await collect(jobs().pipe(take(2), mergeBounded(1, work)));
     expect(second - first).toBeGreaterThan(250);
     expect(await queue.getCompleted()).toMatchObject([{ attemptsMade: 1 }]);
+  });
+
+  it("starts the next job as soon as the queue's global concurrency has room", async () => {
+    const { queue, jobs } = await setUp(numbers(4));
+    await queue.setGlobalConcurrency(1);
+    const work = async ({ ack }) => {
+      const start = performance.now();
+      await sleep(100);
+      const active = await queue.getActiveCount();
+      await ack();
+      return { start, active };
+    };
+    const runs = await collect(jobs().pipe(take(4), mergeBounded(4, work)));
+    expect(runs.map(({ active }) => active)).toEqual([1, 1, 1, 1]);
+    // A worker that waits in Redis is not woken when a job completes, and looks again after 5 s.
+    expect(runs[3].start - runs[0].start).toBeLessThan(4000);
   });
 
   it('fails a job that BullMQ refuses to complete', async () => {

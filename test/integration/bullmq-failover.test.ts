@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Queue } from 'bullmq';
 import { Cluster } from 'ioredis';
 import { createClient } from 'redis';
 import { of, Subject, take } from 'rxjs';
@@ -107,6 +108,20 @@ describe('on a Redis that takes no writes', () => {
     );
   });
 
+  it('fromQueue finds the new master, though the old one keeps its connections open', async () => {
+    const [{ redis, faults }, promoted] = await Promise.all([setUp(), ownRedis()]);
+    const address = await relayTo(redis.port);
+    const queue = newQueue(redis.connection);
+    const worker = serve(queue, { connection: address.connection, maxOutage: 10_000 });
+    expect(await viaQueue(queue)(1)).toBe(2);
+    address.redirect(promoted.port);
+    await faults.READONLY[0]();
+    const moved = new Queue(queue.name, { connection: promoted.connection });
+    onTestFinished(() => moved.close());
+    expect(await viaQueue(moved)(2, { signal: AbortSignal.timeout(12_000) })).toBe(4);
+    await worker.stop();
+  });
+
   it('all three give up after maxOutage, though reads are answered', async () => {
     const { redis, faults } = await setUp();
     const queue = newQueue(redis.connection);
@@ -211,6 +226,14 @@ describe('on a node-redis client', () => {
     await addAll(queue, [1]);
     await (await clientOf(newQueue(redis.connection))).config('SET', 'maxmemory', '1');
     await expectAllToFail(queue, /Redis at 127.0.0.1:\d+ refused a command: .*OOM/);
+  });
+
+  it('leaves nothing on the client that throws at its next error', async () => {
+    const { redis, connect } = await setUp();
+    const [queue, connection] = [newQueue(redis.connection), await connect()];
+    await addAll(queue, [1]);
+    await collect(fromQueue(queue.name, { connection, prefetch: 1 }).pipe(take(1)));
+    expect(() => connection.emit('error', new Error('Socket closed unexpectedly'))).not.toThrow();
   });
 
   it('all three wait out a restart', async () => {

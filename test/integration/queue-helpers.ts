@@ -94,6 +94,8 @@ export async function relayTo(port: number, { most = Infinity } = {}) {
     loseReplies: () => void (state = 'deaf'),
     cut,
     mend: () => void (state = 'open'),
+    /** New connections go to another server, as when a DNS name is moved. */
+    redirect: (to: number) => void (port = to),
   };
 }
 

@@ -11,6 +11,7 @@ import { OutageTimer } from './outage-timer.js';
 import { Recorder } from './recorder.js';
 import { isRefusal } from './redis-errors.js';
 import { inProcessSpan } from './spans.js';
+import { silenceClientWrapper } from './versions.js';
 
 export interface ConsumerOptions {
   readonly worker: WorkerOptions & { readonly lockDuration: number };
@@ -77,6 +78,7 @@ export class Consumer {
     this.#recorder = new Recorder(outage, this.#fetcher, this.#warn);
     this.#renewer = new LockRenewer(worker, outage, this.#leases, lockDuration, this.#warn);
     worker.on('error', this.#warn);
+    silenceClientWrapper(worker).catch(noop);
     // The outage timer reports a connection that fails.
     worker
       .waitUntilReady()
@@ -110,7 +112,7 @@ export class Consumer {
   }
 
   async #fetch(): Promise<void> {
-    const lease = await this.#fetcher.fetch();
+    const lease = await this.#fetcher.fetch(this.#leaseCount > 0);
     this.#fetching = undefined;
     if (lease && !this.#outage.closed) this.#hold(lease);
     this.#proceed();
@@ -123,6 +125,7 @@ export class Consumer {
     const finish = (): void => {
       lease.entry.leave();
       this.#leaseCount--;
+      this.#fetcher.jobEnded();
       lease.confirm(isRecorded);
       this.#proceed();
     };

@@ -3,7 +3,7 @@ import { noop } from '../../core/abort.js';
 import { now, startTimer } from '../../core/clock.js';
 import { Lease } from './lease.js';
 import type { OutageTimer } from './outage-timer.js';
-import { interruptWait, readRateLimit } from './versions.js';
+import { hasSetting, interruptWait, readRateLimit } from './versions.js';
 
 /** A fetch that finds nothing sooner than this has not waited in Redis. */
 const QUICK = 50;
@@ -12,6 +12,8 @@ const USUAL_QUICK_MISSES = 2;
 /** A rate limit can be lifted or changed, so a long one is read again this often. */
 const LONGEST_LIMIT_WAIT = 1000;
 const LONGEST_BACKOFF = 250;
+/** For how long it is remembered whether the queue has a global concurrency. */
+const SETTING_LIFE = 1000;
 
 /** Takes jobs from Redis, one for each call of `fetch`. Calls must not overlap. */
 export class Fetcher {
@@ -24,6 +26,8 @@ export class Fetcher {
   #waiting = false;
   /** How many fetches in a row have found nothing without waiting. */
   #quickMisses = 0;
+  #isCapped = false;
+  #cappedReadAt = -Infinity;
   #pausedUntil = 0;
   #endPause = noop;
   #stopped = false;
@@ -41,11 +45,12 @@ export class Fetcher {
    * Resolves with a job, or with nothing after a wait of any length. It takes no job after a pause,
    * because the demand may have closed meanwhile. It never rejects.
    */
-  async fetch(): Promise<Lease | undefined> {
+  async fetch(holdsJobs: boolean): Promise<Lease | undefined> {
     const start = now();
     if (start < this.#pausedUntil) return void (await this.#pause(this.#pausedUntil - start));
     const token = `${this.#worker.id}:${this.#tokens++}`;
     try {
+      if (holdsJobs && this.#mayWait) await this.#avoidWaitIfCapped();
       const job = await this.#outage.call(() => this.#take(token), Boolean);
       if (job) {
         this.#quickMisses = 0;
@@ -59,6 +64,13 @@ export class Fetcher {
     return undefined;
   }
 
+  /** A job has left this worker, which may have made room for one that the last fetch was denied. */
+  jobEnded(): void {
+    this.#mayWait = false;
+    this.#quickMisses = 0;
+    this.#endPause();
+  }
+
   /** Takes no job for so long. */
   pauseFor(ms: number): void {
     this.#pausedUntil = Math.max(this.#pausedUntil, now() + ms);
@@ -70,6 +82,18 @@ export class Fetcher {
     this.#stopped = true;
     this.#endPause();
     if (this.#waiting) interruptWait(this.#worker).catch(noop);
+  }
+
+  /**
+   * Under a global concurrency, the end of one of our jobs makes room for the next, but does not
+   * wake a fetch that waits in Redis. So while we hold jobs of such a queue, we wait here instead.
+   */
+  async #avoidWaitIfCapped(): Promise<void> {
+    if (now() - this.#cappedReadAt > SETTING_LIFE) {
+      this.#isCapped = await this.#outage.call(() => hasSetting(this.#worker, 'concurrency'));
+      this.#cappedReadAt = now();
+    }
+    if (this.#isCapped) this.#mayWait = false;
   }
 
   async #take(token: string): Promise<Job | undefined> {
@@ -94,9 +118,11 @@ export class Fetcher {
    */
   async #backOff(): Promise<void> {
     const limit = await this.#outage.call(() => readRateLimit(this.#worker)).catch(() => 0);
-    const backoff = Math.min(2 ** (this.#quickMisses - USUAL_QUICK_MISSES - 1), LONGEST_BACKOFF);
-    this.pauseFor(limit > 0 ? Math.min(limit, LONGEST_LIMIT_WAIT) : backoff);
-    if (limit > 0) this.#quickMisses = USUAL_QUICK_MISSES;
+    const excess = this.#quickMisses - USUAL_QUICK_MISSES;
+    if (excess <= 0 || this.#stopped) return;
+    if (limit <= 0) return this.#pause(Math.min(2 ** excess, LONGEST_BACKOFF));
+    this.#quickMisses = USUAL_QUICK_MISSES;
+    return this.#pause(Math.min(limit, LONGEST_LIMIT_WAIT));
   }
 
   #pause(ms: number): Promise<void> {

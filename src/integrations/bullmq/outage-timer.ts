@@ -3,7 +3,7 @@ import { noop } from '../../core/abort.js';
 import { startTimer } from '../../core/clock.js';
 import { describeServer } from './connection.js';
 import { describeError, describeRefusal, isPassing, isRefusal } from './redis-errors.js';
-import { isClosing, ping } from './versions.js';
+import { hasSetting, isClosing } from './versions.js';
 
 const FIRST_CONTACT = 5000;
 const MAX_OUTAGE = 60_000;
@@ -163,7 +163,8 @@ export class OutageTimer {
     // answer on one would hide that the other is stuck.
     if (this.#pinging || !this.connected || this.#cleaningUp) return;
     this.#pinging = true;
-    void ping(this.#client)
+    // It reads a key of the queue, so that on a Cluster it goes to the queue's own node.
+    void hasSetting(this.#client, 'paused')
       .then(() => this.#answered(), this.#onError)
       .then(() => (this.#pinging = false));
   }

@@ -10,6 +10,7 @@ import {
   Worker,
 } from 'bullmq';
 import { noop } from '../../core/abort.js';
+import { isClient } from './connection.js';
 
 /** How a job has ended. */
 export type Outcome =
@@ -17,16 +18,16 @@ export type Outcome =
   | { readonly state: 'failed'; readonly reason: string }
   | { readonly state: 'removed' };
 
-interface Version5Client {
+interface Client {
   hexists(key: string, field: string): Promise<number>;
   /** Only ioredis has it. */
   pttl?(key: string): Promise<number>;
   disconnect(): void;
+  on(event: 'error', listener: () => void): unknown;
 }
 
 const hasBackend = (object: QueueBase): boolean => 'backend' in object;
-const clientOf = (object: object): Promise<Version5Client> =>
-  (object as { client: Promise<Version5Client> }).client;
+const clientOf = (object: object): Promise<Client> => (object as { client: Promise<Client> }).client;
 
 /** BullMQ does not export its version, so this looks for the methods that old ones lack. */
 export function checkBullMQ(where: string): void {
@@ -44,10 +45,10 @@ export function isClosing(object: QueueBase): boolean {
   return !!(hasBackend(object) ? object.backend : object).closing;
 }
 
-/** A cheap read of one of the queue's keys, so that on a Cluster it goes to the queue's own node. */
-export async function ping(object: QueueBase): Promise<unknown> {
-  if (hasBackend(object)) return object.backend.hasQueueMetaField('paused');
-  return (await clientOf(object)).hexists(object.toKey('meta'), 'paused');
+/** Whether the queue is paused, or has a global concurrency. */
+export async function hasSetting(object: QueueBase, setting: 'paused' | 'concurrency'): Promise<boolean> {
+  if (hasBackend(object)) return object.backend.hasQueueMetaField(setting);
+  return !!(await (await clientOf(object)).hexists(object.toKey('meta'), setting));
 }
 
 /** For how many more milliseconds a rate limit holds. It is 0 or less if there is none, or if unknown. */
@@ -61,7 +62,17 @@ export async function interruptWait(worker: Worker): Promise<void> {
   if (hasBackend(worker)) return worker.backend.disconnectBlocking(false);
   // In version 5 this resolves with the client that waits.
   const client: unknown = await worker.waitUntilReady();
-  (client as Version5Client).disconnect();
+  (client as Client).disconnect();
+}
+
+/**
+ * BullMQ wraps a client other than ioredis in an emitter that passes its errors on. The wrapper
+ * outlives the worker, and with no listener left it would throw at the client's next error.
+ */
+export async function silenceClientWrapper(worker: Worker): Promise<void> {
+  const { connection } = worker.opts;
+  if (!isClient(connection) || 'defineCommand' in connection) return;
+  (await clientOf(hasBackend(worker) ? worker.backend : worker)).on('error', noop);
 }
 
 /** The codes of the backend's `isFinished`. */
