@@ -2,6 +2,7 @@
 // happened as JSON. It does not call process.exit: that it ends shows that nothing was left open.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue } from 'bullmq';
+import { Redis } from 'ioredis';
 import { of, take } from 'rxjs';
 import { collect, drain, fromPull, mergeBounded } from 'rx-sluice';
 import { fromQueue, toQueue, viaQueue } from 'rx-sluice/bullmq';
@@ -44,6 +45,35 @@ const scenarios = {
     return [...seen, ...waiting.map((job) => [job.id, job.attemptsStarted, job.attemptsMade])];
   },
 
+  /** Each abort falls at another stage of connecting. */
+  async leftEarly(queue) {
+    const names = new Set();
+    for (let ms = 0; ms < 10; ms++) {
+      const signal = AbortSignal.timeout(ms);
+      const runs = [
+        drain(jobsOf(queue), undefined, { signal }),
+        viaQueue(queue, { jobOptions: { delay: 1e6 } })(1, { signal }),
+      ];
+      for (const { reason } of await Promise.allSettled(runs)) names.add(reason.name);
+    }
+    return [...names];
+  },
+
+  async refused(queue) {
+    const stranger = { ...connection, username: 'nobody', password: 'wrong' };
+    return drain(jobsOf(queue, { connection: stranger })).catch(messageOf);
+  },
+
+  async onClient({ name }) {
+    const client = new Redis({ ...connection, maxRetriesPerRequest: null });
+    const queue = new Queue(name, { connection: client, prefix });
+    const working = drain(jobsOf(queue, { connection: client }).pipe(take(1)), ({ ack }) => ack('done'));
+    const [result] = await Promise.all([viaQueue(queue)(1), working]);
+    await queue.close();
+    await client.quit();
+    return result;
+  },
+
   async limited(queue) {
     await toQueue(of(1, 2), queue, { maxWaiting: 10 });
     const start = async ({ job, ack }) => (await ack(), job.processedOn);
@@ -73,5 +103,6 @@ const results = Object.entries(process.argv[3] === 'refusals' ? refusals : scena
   },
 );
 console.log(JSON.stringify(Object.fromEntries(await Promise.all(results))));
-await sleep(200);
+// With BullMQ 5, a client that was refused has one more try to make before it ends.
+await sleep(500);
 if (process.getActiveResourcesInfo().includes('Timeout')) console.error('A timer was left running.');

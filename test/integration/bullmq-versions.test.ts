@@ -41,7 +41,7 @@ async function runWith(version: string, ...args: string[]) {
   symlinkSync(join(scratch, `node_modules/bullmq-${version}`), join(modules, 'bullmq'));
   cpSync(join(ROOT, 'test/integration/bullmq-versions-program.js'), program);
   const params = JSON.stringify({ connection: redis.connection, prefix: version });
-  const { stdout, stderr } = await exec(process.execPath, [program, params, ...args], { timeout: 120_000 });
+  const { stdout, stderr } = await exec(process.execPath, [program, params, ...args], { timeout: 30_000 });
   expect(stderr).toBe('');
   return JSON.parse(stdout);
 }
@@ -52,6 +52,9 @@ describe('beside other versions of BullMQ', () => {
     expect(results).toEqual({
       calls: ['not 0', 2, 4],
       drained: expect.stringContaining('was removed'),
+      leftEarly: ['TimeoutError'],
+      refused: expect.stringContaining('WRONGPASS'),
+      onClient: 'done',
       demand: [1, true, ['id%3Ab', 1, 0], ['id%3Ac', 0, 0]],
     });
     expect(limited).toBeGreaterThan(150);

@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { type Job, Worker, type WorkerOptions } from 'bullmq';
+import type { Job, Worker, WorkerOptions } from 'bullmq';
 import { noop } from '../../core/abort.js';
 import { startTimer } from '../../core/clock.js';
 import { List } from '../../core/list.js';
@@ -7,11 +7,11 @@ import { ownConnection } from './connection.js';
 import { Fetcher } from './fetcher.js';
 import { type Delivery, type Lease, toError } from './lease.js';
 import { LockRenewer } from './lock-renewer.js';
+import { openWorker } from './open.js';
 import { OutageTimer } from './outage-timer.js';
 import { Recorder } from './recorder.js';
 import { isRefusal } from './redis-errors.js';
 import { inProcessSpan } from './spans.js';
-import { silenceClientWrapper } from './versions.js';
 
 export interface ConsumerOptions {
   readonly worker: WorkerOptions & { readonly lockDuration: number };
@@ -48,6 +48,7 @@ export class Consumer {
   readonly #prefetch: number;
   readonly #recipient: Recipient;
   readonly #worker: Worker;
+  readonly #closeWorker: () => Promise<void>;
   readonly #outage: OutageTimer;
   readonly #fetcher: Fetcher;
   readonly #recorder: Recorder;
@@ -66,19 +67,22 @@ export class Consumer {
 
   constructor(where: string, queueName: string, options: ConsumerOptions, recipient: Recipient) {
     const { connection, lockDuration } = options.worker;
-    const worker = new Worker(queueName, null, { ...options.worker, connection: ownConnection(connection) });
+    const { worker, close } = openWorker(queueName, {
+      ...options.worker,
+      connection: ownConnection(connection),
+    });
     const outage = new OutageTimer(where, worker, options.maxOutage, (error) => this.#lose(error));
     this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
     this.#where = where;
     this.#prefetch = options.prefetch;
     this.#recipient = recipient;
     this.#worker = worker;
+    this.#closeWorker = close;
     this.#outage = outage;
     this.#fetcher = new Fetcher(worker, outage, this.#warn);
     this.#recorder = new Recorder(outage, this.#fetcher, this.#warn);
     this.#renewer = new LockRenewer(worker, outage, this.#leases, lockDuration, this.#warn);
     worker.on('error', this.#warn);
-    silenceClientWrapper(worker).catch(noop);
     // The outage timer reports a connection that fails.
     worker
       .waitUntilReady()
@@ -187,11 +191,10 @@ export class Consumer {
     if (matters) this.#recipient.lost(error);
   }
 
-  /** Forced, because no reply is awaited any more, and a graceful close would wait for a silent Redis. */
   #disconnect(): void {
     this.#outage.close();
     this.#renewer.stop();
-    this.#worker.close(true).then(this.#resolveClosed, this.#resolveClosed);
+    void this.#closeWorker().then(this.#resolveClosed);
   }
 }
 

@@ -2,8 +2,9 @@ import type { Queue } from 'bullmq';
 import { noop } from '../../core/abort.js';
 import { now, startTimer } from '../../core/clock.js';
 import { eventsConnection } from './connection.js';
+import { openEvents } from './open.js';
 import type { OutageTimer } from './outage-timer.js';
-import { openEvents, type Outcome, readOutcome } from './versions.js';
+import { type Outcome, readOutcome } from './versions.js';
 
 interface Watch {
   readonly onOutcome: (outcome: Outcome) => void;

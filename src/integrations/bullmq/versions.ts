@@ -1,16 +1,6 @@
-// All that differs between BullMQ 5 and 6. Version 6 moved the calls to Redis into a `backend`,
+// The calls to Redis that differ between BullMQ 5 and 6. Version 6 makes them through a `backend`,
 // and version 5 has a `client` instead.
-import {
-  Job,
-  type Queue,
-  type QueueBase,
-  QueueEvents,
-  type QueueEventsOptions,
-  RedisConnection,
-  Worker,
-} from 'bullmq';
-import { noop } from '../../core/abort.js';
-import { isClient } from './connection.js';
+import { Job, type Queue, type QueueBase, Worker } from 'bullmq';
 
 /** How a job has ended. */
 export type Outcome =
@@ -26,8 +16,8 @@ interface Client {
   on(event: 'error', listener: () => void): unknown;
 }
 
-const hasBackend = (object: QueueBase): boolean => 'backend' in object;
-const clientOf = (object: object): Promise<Client> => (object as { client: Promise<Client> }).client;
+export const hasBackend = (object: QueueBase): boolean => 'backend' in object;
+export const clientOf = (object: object): Promise<Client> => (object as { client: Promise<Client> }).client;
 
 /** BullMQ does not export its version, so this looks for the methods that old ones lack. */
 export function checkBullMQ(where: string): void {
@@ -65,16 +55,6 @@ export async function interruptWait(worker: Worker): Promise<void> {
   (client as Client).disconnect();
 }
 
-/**
- * BullMQ wraps a client other than ioredis in an emitter that passes its errors on. The wrapper
- * outlives the worker, and with no listener left it would throw at the client's next error.
- */
-export async function silenceClientWrapper(worker: Worker): Promise<void> {
-  const { connection } = worker.opts;
-  if (!isClient(connection) || 'defineCommand' in connection) return;
-  (await clientOf(hasBackend(worker) ? worker.backend : worker)).on('error', noop);
-}
-
 /** The codes of the backend's `isFinished`. */
 const COMPLETED = 1;
 const FAILED = 2;
@@ -94,31 +74,4 @@ export async function readOutcome(queue: Queue, id: string): Promise<Outcome | u
   // A job that succeeded on a retry still has its `failedReason`, so only its state can tell.
   if (await job.isCompleted()) return { state: 'completed', result: job.returnvalue ?? null };
   return (await job.isFailed()) ? { state: 'failed', reason: job.failedReason } : undefined;
-}
-
-/**
- * Opens a reader of a queue's events, with a `close` that disconnects at once. The reader's own
- * waits for a connection that may never be made.
- */
-export function openEvents(
-  queueName: string,
-  options: QueueEventsOptions,
-): { readonly events: QueueEvents; readonly close: () => void } {
-  const opened: RedisConnection[] = [];
-  // Version 5 does not show a reader's connection, but takes the class to make it from.
-  class ListedConnection extends RedisConnection {
-    constructor(...args: ConstructorParameters<typeof RedisConnection>) {
-      super(...args);
-      opened.push(this);
-    }
-  }
-  const events =
-    'client' in QueueEvents.prototype
-      ? new QueueEvents(queueName, options, ListedConnection as never)
-      : new QueueEvents(queueName, options);
-  const close = (): void => {
-    // The reader stops reading once `closing` is set.
-    events.closing = (opened[0] ?? events.backend).close(true).catch(noop);
-  };
-  return { events, close };
 }
