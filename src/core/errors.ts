@@ -20,6 +20,11 @@ export class BufferOverflowError extends Error {
   override readonly name = 'BufferOverflowError';
 }
 
+/** Goes by the name, because the ESM and CommonJS builds each have their own class. */
+export function isOverflow(error: unknown): boolean {
+  return (error as Partial<Error> | null | undefined)?.name === 'BufferOverflowError';
+}
+
 const PACE_IT =
   'Its source cannot be paused: create it with fromPull, or put bufferBounded with an overflow policy before this stage.';
 

@@ -2,6 +2,7 @@ import type { Observer, Subscription } from 'rxjs';
 import { isAbort } from './abort.js';
 import { now } from './clock.js';
 import { ALWAYS_OPEN, type Demand, type Waiter } from './demand.js';
+import { isOverflow } from './errors.js';
 import { Inlet } from './inlet.js';
 import { findLink } from './link.js';
 import { Entry } from './list.js';
@@ -62,6 +63,7 @@ export abstract class Part<T, R> implements Watched {
   #overrunEndsAt: number | undefined;
   /** With no sink below, the lowest part stands in for one when the pipeline is cut short. */
   #ownsScope: boolean;
+  #waitLimited = false;
 
   constructor(
     readonly kind: string,
@@ -107,6 +109,7 @@ export abstract class Part<T, R> implements Watched {
     this.#pumping = false;
     if (!this.closed) this.afterPump();
     this.probe?.changed();
+    if (this.ending?.failed) this.#limitWait(this.ending);
   }
 
   /** Whether a step is running or steps are suspended, so that `pump` would only take note. */
@@ -249,6 +252,13 @@ export abstract class Part<T, R> implements Watched {
       // A teardown below threw. The caller may be a promise callback, which nobody awaits.
       this.scope.report(thrown);
     }
+  }
+
+  /** An error waits behind the values held here, but an overflow waits for a stalled sink only so long. */
+  #limitWait(ending: Ending): void {
+    if (this.closed || this.#waitLimited || !isOverflow(ending.error)) return;
+    this.#waitLimited = true;
+    this.subscriber.add(this.scope.whenStalled(() => this.end(this.ending ?? ending)));
   }
 
   #close(reason: DiscardReason): void {

@@ -1,4 +1,4 @@
-import { reportUnhandled } from './abort.js';
+import { noop, reportUnhandled } from './abort.js';
 import { isThenable } from './check.js';
 import type { DiscardReason, HoldOptions } from './options.js';
 import type { Watcher } from './probe.js';
@@ -54,6 +54,14 @@ export class Scope {
   whenIdle(callback: () => void): void {
     this.#onIdle = this.pending ? callback : undefined;
     if (!this.pending) callback();
+  }
+
+  /**
+   * Calls back once the sink below has been stalled for its `grace`, and never if there is no sink.
+   * It returns a function that cancels this.
+   */
+  whenStalled(callback: () => void): () => void {
+    return this.parent?.whenStalled(callback) ?? noop;
   }
 
   /**

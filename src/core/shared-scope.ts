@@ -65,6 +65,12 @@ export class SharedScope extends Scope {
     for (const scope of this.#below.keys()) scope.track(cleanup);
   }
 
+  /** One stalled sink is enough, because the slowest branch holds back all that is above. */
+  override whenStalled(callback: () => void): () => void {
+    const cancels = [...this.#below.keys()].map((scope) => scope.whenStalled(callback));
+    return () => cancels.forEach((cancel) => cancel());
+  }
+
   override report(error: unknown): void {
     const [first] = this.#below.keys();
     if (first) first.report(error);
