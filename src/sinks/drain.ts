@@ -49,12 +49,12 @@ export function drain<T>(
   checkOptional('drain', 'each', each, 'function');
   const fail = (error: unknown): void => sink.stop({ failed: true, error });
   const onDone = (): void => {
-    sink.release();
+    sink.endWork();
     sink.ask();
   };
   const onError = (error: unknown): void => {
     fail(error);
-    sink.release();
+    sink.endWork();
   };
   const consume = (value: T): void => {
     try {
@@ -65,7 +65,7 @@ export function drain<T>(
       )
         return;
       sink.hold();
-      sink.pending++;
+      sink.beginWork();
       Promise.resolve(result).then(onDone, onError);
     } catch (error) {
       fail(error);

@@ -3,12 +3,13 @@ import { deliverAbort, isAbort, onAbort } from '../core/abort.js';
 import { checkAmount, checkObservable, checkSignal } from '../core/check.js';
 import { startTimer } from '../core/clock.js';
 import { DemandSignal } from '../core/demand.js';
-import type { Named } from '../core/errors.js';
+import { isOverflow, type Named } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
 import { checkHoldOptions, type QueueOptions } from '../core/options.js';
 import { COMPLETED, type Ending } from '../core/part.js';
 import { QueueStage } from '../core/queue-stage.js';
 import { Scope } from '../core/scope.js';
+import { StallTimer } from './stall-timer.js';
 
 /**
  * The options of the sinks. `maxQueued` and `onDiscard` apply to values that an unpaced source
@@ -19,7 +20,10 @@ import { Scope } from '../core/scope.js';
 export interface SinkOptions<T = unknown> extends QueueOptions<T> {
   /** Aborts the pipeline, and the sink fails with its reason. If it has aborted, nothing starts. */
   readonly signal?: AbortSignal | undefined;
-  /** How long to wait for aborted tasks and cleanups that do not settle. The default is 5,000 ms. */
+  /**
+   * How long to wait for aborted tasks and cleanups that do not settle, and how long a
+   * `BufferOverflowError` waits for a consumer that makes no progress. The default is 5,000 ms.
+   */
   readonly grace?: number | undefined;
 }
 
@@ -36,7 +40,8 @@ export function checkSink<T>(where: string, source: Observable<T>, options: Sink
  * The end of a pipeline, and its root scope. The consumer sets its demand with `ask` and `hold`.
  *
  * The source's ending takes effect only while the demand is open, which is when the consumer has
- * finished with the last value. Only an abort does not wait for that.
+ * finished with the last value. An abort does not wait for that, and an overflow waits only until
+ * the consumer has been stalled for the grace.
  */
 export class Sink<T> extends Scope implements Observer<T>, Named {
   readonly name: string | undefined;
@@ -44,11 +49,13 @@ export class Sink<T> extends Scope implements Observer<T>, Named {
   readonly done: Promise<Ending>;
   /** Set when the pipeline is told to stop. */
   outcome: Ending | undefined;
+  readonly stall: StallTimer;
   readonly #ownDemand = new DemandSignal(true);
   readonly #inlet: Inlet<T> = new Inlet(this, this.#ownDemand, this);
   #sourceEnding: Ending | undefined;
   #resolve!: (ending: Ending) => void;
   #settled = false;
+  #working = false;
 
   /** `next` gets a value only while the demand is open. It must not throw. */
   constructor(
@@ -58,6 +65,7 @@ export class Sink<T> extends Scope implements Observer<T>, Named {
   ) {
     super();
     this.name = options.name;
+    this.stall = new StallTimer(options.grace ?? GRACE);
     this.done = new Promise((resolve) => (this.#resolve = resolve));
   }
 
@@ -75,22 +83,42 @@ export class Sink<T> extends Scope implements Observer<T>, Named {
   }
 
   ask(): void {
+    this.stall.set(false);
     if (this.#sourceEnding) this.stop(this.#sourceEnding);
     else if (!this.outcome) this.#ownDemand.set(true);
   }
 
   hold(): void {
     this.#ownDemand.open = false;
+    this.stall.set(!this.outcome);
+  }
+
+  /** The consumer has begun work that `done` must wait for. It has one piece of work at a time. */
+  beginWork(): void {
+    this.#working = true;
+    this.pending++;
+  }
+
+  /** A second call does nothing. */
+  endWork(): void {
+    if (!this.#working) return;
+    this.#working = false;
+    this.release();
   }
 
   error(error: unknown): void {
     this.#sourceEnding = { failed: true, error };
     if (this.#ownDemand.open || isAbort(error)) this.stop(this.#sourceEnding);
+    else this.limitWait(this.#sourceEnding);
   }
 
   complete(): void {
     this.#sourceEnding = COMPLETED;
     if (this.#ownDemand.open) this.stop(COMPLETED);
+  }
+
+  override whenStalled(callback: () => void): () => void {
+    return this.stall.add(callback);
   }
 
   override report(error: unknown): void {
@@ -103,19 +131,27 @@ export class Sink<T> extends Scope implements Observer<T>, Named {
     const { outcome } = this;
     if (!outcome?.failed) this.outcome = ending;
     if (outcome) return;
+    const gaveUp = this.stall.expired && isOverflow(ending.error);
     this.hold();
     this.#inlet.close();
     this.end();
     // A microtask later, whatever was still on the stack has tracked its cleanup too.
     void Promise.resolve().then(() => {
+      // The consumer has had its grace already. Aborted tasks have not, and are still waited for.
+      if (gaveUp) this.endWork();
       const settle = (): void => {
         cancelGrace?.();
         this.#settled = true;
         this.#resolve(this.outcome as Ending);
       };
-      const cancelGrace = this.pending ? startTimer(this.options.grace ?? GRACE, settle) : undefined;
+      const cancelGrace = this.pending ? startTimer(this.stall.grace, settle) : undefined;
       this.whenIdle(settle);
     });
+  }
+
+  /** For an ending that waits for the consumer: if it is an overflow, it waits out one stall at most. */
+  protected limitWait(ending: Ending): void {
+    if (isOverflow(ending.error)) this.stall.add(() => this.stop(ending));
   }
 }
 

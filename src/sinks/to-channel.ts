@@ -65,7 +65,7 @@ class ChannelSink<T> implements Producer, BlockedSender<T> {
     this.sink.hold();
   }
 
-  /** An abort does not wait behind data. */
+  /** Readers must see an abort at once, so the values before it are taken out of the channel. */
   #dropIfAborted(): void {
     const { state } = this;
     const { failed, error } = this.sink.outcome as Ending;
@@ -100,7 +100,7 @@ class ChannelSink<T> implements Producer, BlockedSender<T> {
  * - Holds: at most `capacity + 1` values from a paced source: the buffer, and one that waits to be
  *   sent. An unpaced source is queued, up to `maxQueued`.
  * - On error: readers get it after the values before it. An abort does not wait, and the buffer
- *   goes to `onDiscard`.
+ *   goes to `onDiscard`. A `BufferOverflowError` ends the channel once nobody has read for `grace`.
  * - On cancel: closing the channel unsubscribes the source, and a reader's leaving does not.
  *   Buffered values can still be received, and the others go to `onDiscard`.
  *
