@@ -29,6 +29,7 @@ export interface ToWritableOptions<T = unknown> extends SinkOptions<T> {
  * - Order: kept.
  * - Holds: nothing from a paced source, beyond the writable's own buffer.
  * - On error: flushes the values before it, destroys the writable with the error, and rejects.
+ *   A `BufferOverflowError` waits for a stalled writable no longer than `grace`.
  * - On cancel: `signal` aborts every task and destroys the writable, whose buffer is lost. The
  *   promise settles once they have settled and it has closed, or after `grace`.
  *
@@ -52,7 +53,7 @@ export function toWritable<T>(
 ): Promise<void> {
   checkSink('toWritable', source, options);
   const members = writable as Partial<Writable> | undefined;
-  if (![members?.write, members?.end, members?.on, members?.destroy].every((m) => typeof m === 'function')) {
+  if (![members?.write, members?.end, members?.on].every((m) => typeof m === 'function')) {
     throw badArgument('toWritable', 'writable', 'a Node writable stream', writable);
   }
   checkOptional('toWritable', 'end', options.end, 'boolean');

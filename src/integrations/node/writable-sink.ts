@@ -3,6 +3,7 @@ import type { Observable } from 'rxjs';
 import { isAbort } from '../../core/abort.js';
 import { COMPLETED, type Ending } from '../../core/part.js';
 import { Sink, type SinkOptions } from '../../sinks/sink.js';
+import { Writer } from './writer.js';
 
 /**
  * A sink whose demand is the room in a writable.
@@ -12,14 +13,11 @@ import { Sink, type SinkOptions } from '../../sinks/sink.js';
  */
 export class WritableSink<T> extends Sink<T> {
   readonly #writable: Writable;
+  readonly #writer: Writer;
   /** Whether to end or destroy the writable, rather than leave it open. */
   readonly #owned: boolean;
-  /** Writes that have not called back. */
-  #unflushed = 0;
-  /** How to end once they have. */
+  /** The source's ending, while it waits for the flush. */
   #due: Ending | undefined;
-  /** A write has failed, so an `error` event is on its way, and must find a listener. */
-  #broken = false;
   /** The writable has finished, failed or closed. */
   #gone = false;
   #awaitingClose = false;
@@ -28,6 +26,7 @@ export class WritableSink<T> extends Sink<T> {
   constructor(writable: Writable, owned: boolean, options: SinkOptions<T>) {
     super('toWritable', options, (value) => this.#write(value));
     this.#writable = writable;
+    this.#writer = new Writer(writable, () => this.#onProgress());
     this.#owned = owned;
   }
 
@@ -42,53 +41,54 @@ export class WritableSink<T> extends Sink<T> {
 
   override complete(): void {
     if (this.#due) return;
-    // One that somebody else has ended is reported when it finishes, like any early close.
+    // If other code has ended the writable, `#onGone` reports that when it finishes.
     if (this.#writable.writableEnded || this.#writable.destroyed) return;
+    if (!this.#owned) return this.#stopAfterFlush(COMPLETED);
     this.#due = COMPLETED;
-    if (this.#owned) this.#writable.end();
-    else this.#checkFlushed();
+    this.#writable.end();
   }
 
   override error(error: unknown): void {
-    if (isAbort(error)) return this.stop({ failed: true, error });
-    this.#due ??= { failed: true, error };
-    this.hold();
-    this.#checkFlushed();
+    const ending = { failed: true, error };
+    if (isAbort(error)) return this.stop(ending);
+    if (this.#due) return;
+    this.#stopAfterFlush(ending);
+    this.limitWait(ending);
   }
 
   #write(value: T): void {
-    this.#unflushed++;
     try {
-      if (!this.#writable.write(value, this.#onWritten)) this.hold();
+      if (!this.#writer.write(value)) this.hold();
     } catch (error) {
-      this.#unflushed--;
       this.error(error);
     }
   }
 
+  #stopAfterFlush(ending: Ending): void {
+    if (this.outcome) return;
+    this.#due = ending;
+    this.hold();
+    if (this.#writer.flushed) this.stop(ending);
+    else this.#writer.startPolling();
+  }
+
   readonly #onDrain = (): void => {
+    this.#writer.drained();
     if (!this.#due) this.ask();
   };
 
-  readonly #onWritten = (error?: Error | null): void => {
-    this.#unflushed--;
-    if (error) this.#broken = true;
-    this.#checkFlushed();
-  };
-
-  #checkFlushed(): void {
-    if (this.#unflushed || this.#broken) return;
+  #onProgress(): void {
     const due = this.#due;
+    this.stall.restart();
+    if (!this.#writer.flushed) return;
     if (this.outcome) this.#unwatch();
     else if (due && (due.failed || !this.#owned)) this.stop(due);
   }
 
   readonly #onGone = (error?: Error | null): void => {
     this.#gone = true;
-    if (this.#awaitingClose) {
-      this.#awaitingClose = false;
-      this.release();
-    }
+    this.#awaitingClose = false;
+    this.endWork();
     if (this.outcome) return this.#unwatch();
     if (this.#due && (this.#due.failed || !error)) return this.stop(this.#due);
     this.stop({ failed: true, error: error ?? endedEarly() });
@@ -96,12 +96,20 @@ export class WritableSink<T> extends Sink<T> {
 
   /** The pipeline has stopped. An output that was cut short is destroyed, so it never looks whole. */
   #leave(): void {
-    this.#writable.off('drain', this.#onDrain);
-    if (this.#owned && !this.#gone) {
-      this.#awaitingClose = true;
-      this.pending++;
-      this.#writable.destroy(this.outcome?.error as Error);
-    } else if (this.#gone || !(this.#unflushed || this.#broken)) this.#unwatch();
+    this.#writer.stopPolling();
+    this.#writable.removeListener('drain', this.#onDrain);
+    if (this.#owned && !this.#gone) this.#destroy();
+    // A write that is still under way may fail, and its `error` event must find a listener.
+    else if (this.#gone || this.#writer.flushed) this.#unwatch();
+  }
+
+  /** As in `stream.pipeline`, an old stream that has no `destroy` is closed instead. */
+  #destroy(): void {
+    const writable = this.#writable as Partial<Writable> & { close?(): void };
+    if (!writable.destroy) return writable.close?.();
+    this.#awaitingClose = true;
+    this.beginWork();
+    writable.destroy(this.outcome?.error as Error);
   }
 
   #unwatch(): void {
