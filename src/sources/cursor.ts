@@ -1,5 +1,5 @@
 import { Observable, observable, type ObservableInput } from 'rxjs';
-import { noop } from '../core/abort.js';
+import { isNodeReadable, type NodeReadable, nodeStreamCursor } from './node-stream.js';
 
 export type InputKind = 'observable' | 'array' | 'promise' | 'stream' | 'async' | 'sync';
 
@@ -26,7 +26,7 @@ export interface Cancellation {
 
 /**
  * One way to read and close every input that is not an Observable. A user's iterator serves as it
- * is, and may have members of any name, so the last two count only for their own kinds of input.
+ * is, and may have members of any name, so `ended` and `exhausted` count only for their own kinds of input.
  */
 export interface Cursor<T> {
   next(): IteratorResult<T> | PromiseLike<IteratorResult<T>>;
@@ -36,15 +36,6 @@ export interface Cursor<T> {
   readonly ended?: () => void;
   /** For an array: true once its last value has been read. */
   readonly exhausted?: boolean;
-}
-
-interface NodeReadable {
-  readonly closed?: boolean;
-  readonly _readableState?: { readonly emitClose?: boolean };
-  destroy?(): void;
-  on(event: string, listener: () => void): void;
-  once(event: string, listener: () => void): void;
-  off(event: string, listener: () => void): void;
 }
 
 class ArrayCursor<T> implements Cursor<T> {
@@ -76,25 +67,10 @@ function webStreamCursor<T>(stream: ReadableStream<T>): Cursor<T> {
   };
 }
 
-function nodeStreamCursor<T>(stream: NodeReadable, iterator: AsyncIterator<T>): Cursor<T> {
-  // The iterator listens only from its first read. An earlier error would end the process.
-  stream.on('error', noop);
-  stream.once('close', () => stream.off('error', noop));
-  return {
-    next: () => iterator.next(),
-    return() {
-      const willClose = stream.closed === false && stream._readableState?.emitClose;
-      stream.destroy?.();
-      return willClose ? new Promise<void>((resolve) => stream.once('close', resolve)) : iterator.return?.();
-    },
-  };
-}
-
 function asyncCursor<T>(input: AsyncIterable<T>, cancellation: Cancellation): Cursor<T> {
-  const members = input as Partial<NodeReadable & { [Symbol.toStringTag]: string }>;
-  if (members.destroy && members.once)
-    return nodeStreamCursor(members as NodeReadable, input[Symbol.asyncIterator]());
-  // Ix iterables take a signal here. A native generator cannot, which saves making one.
+  if (isNodeReadable(input)) return nodeStreamCursor(input as NodeReadable<T>);
+  const members = input as { [Symbol.toStringTag]?: string };
+  // Ix iterables take a signal here. A native generator takes none, so none is made for it.
   const signal = members[Symbol.toStringTag] === 'AsyncGenerator' ? undefined : cancellation.signal;
   return (input[Symbol.asyncIterator] as (signal?: AbortSignal) => AsyncIterator<T>)(signal);
 }

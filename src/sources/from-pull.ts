@@ -3,6 +3,7 @@ import { LazySignal, onAbort } from '../core/abort.js';
 import { badArgument, checkSignal } from '../core/check.js';
 import { checkHoldOptions, type HoldOptions } from '../core/options.js';
 import { ANY_INPUT, kindOf } from './cursor.js';
+import { keepStreamError } from './node-stream.js';
 import { Reader } from './reader.js';
 
 /**
@@ -43,7 +44,7 @@ export function fromPull<T>(
  *
  * - Order: kept.
  * - Holds: at most one value, from a read that ended after demand had closed.
- * - On error: passes it on.
+ * - On error: passes it on. A Node stream's error from before the subscription is kept for it.
  * - On cancel: closes the input at once, even during a read. A value in hand, or one that a
  *   pending read brings, goes to `onDiscard`. An error from closing the input is ignored.
  *
@@ -74,6 +75,7 @@ export function fromPull<T>(
   checkHoldOptions('fromPull', options);
   const { until } = options;
   checkSignal('fromPull', 'until', until);
+  keepStreamError(input);
 
   let subscriptions = 0;
   return new Observable<T>((subscriber) => {

@@ -51,6 +51,7 @@ class Display {
     readonly stream: Output,
     interval: number | undefined,
   ) {
+    stream.on?.('error', this.#onError);
     this.#live = !!stream.isTTY && process.env.TERM !== 'dumb';
     this.#history = [{ time: now(), done: countsOf(monitor.snapshot()) }];
     this.#othersWrote();
@@ -67,6 +68,8 @@ class Display {
     const rates = new Map(snapshot.stages.map((stage) => [stage.name, seconds && doneBy(stage) / seconds]));
     this.#draw({ snapshot, rates });
     this.#drawn = [];
+    // A stream that has failed may not have emitted its error yet.
+    if (this.stream.writable) this.stream.off?.('error', this.#onError);
   }
 
   clear(): void {
@@ -138,11 +141,15 @@ class Display {
     stream.write(text, (error) => {
       if (!error) return;
       stream.once('error', noop);
-      this.#stopped = true;
-      clearInterval(this.#timer);
+      this.#onError();
     });
     this.#othersWrote();
   }
+
+  readonly #onError = (): void => {
+    this.#stopped = true;
+    clearInterval(this.#timer);
+  };
 }
 
 function countsOf({ stages }: Frame['snapshot']): Map<string, number> {
