@@ -9,6 +9,7 @@ import {
 import { noop } from '../core/abort.js';
 import { checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
+import { keepStreamError } from '../sources/node-stream.js';
 import { assemble } from '../tasks/assemble.js';
 import { makePlan, type TaskOptions } from '../tasks/options.js';
 import type { Settled, Task, TaskContext } from '../tasks/task.js';
@@ -124,7 +125,8 @@ export function mergeBounded<T>(
   };
 }
 
-/** A promise is at work before its turn comes, and may reject while it is queued. */
+/** A promise or a Node stream is at work before its turn comes, and may fail while it is queued. */
 function holdRejection(input: unknown): void {
   if (input instanceof Promise) input.catch(noop);
+  keepStreamError(input);
 }
