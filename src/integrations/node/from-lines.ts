@@ -1,6 +1,3 @@
-import { createReadStream } from 'node:fs';
-import { Socket } from 'node:net';
-import { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { Observable } from 'rxjs';
 import { noop, onAbort } from '../../core/abort.js';
@@ -8,7 +5,10 @@ import { badArgument, checkCount, checkOptional, checkSignal, show } from '../..
 import { label } from '../../core/errors.js';
 import { checkHoldOptions, type HoldOptions } from '../../core/options.js';
 import { kindOf } from '../../sources/cursor.js';
+import { isNodeReadable, keepStreamError } from '../../sources/node-stream.js';
+import { isUrl } from '../url.js';
 import { encodingNamed } from './encoding.js';
+import { fileChunks } from './file-chunks.js';
 import { LineSource } from './line-source.js';
 
 /**
@@ -60,7 +60,7 @@ export function fromLines(
   input: string | URL | AsyncIterable<Uint8Array | string>,
   options: FromLinesOptions = {},
 ): Observable<string> {
-  const path = typeof input === 'string' ? input : input instanceof URL ? fileURLToPath(input) : undefined;
+  const path = typeof input === 'string' ? input : isUrl(input) ? fileURLToPath(input.href) : undefined;
   const kind = kindOf(input);
   if (path === undefined && kind !== 'async' && kind !== 'stream') {
     throw badArgument('fromLines', 'input', 'a path, a file URL or a readable stream', input);
@@ -75,7 +75,7 @@ export function fromLines(
     encoding: checkEncoding(options.encoding),
     maxLineBytes,
   };
-  if (input instanceof Readable) keepForLater(input);
+  keepForLater(input);
 
   return new Observable((subscriber) => {
     const source = new LineSource(subscriber, format, options);
@@ -83,7 +83,7 @@ export function fromLines(
     subscriber.add(onAbort(until, () => source.stop()));
     // A stream is open already, so it is taken over, and closed, even if nothing is wanted of it.
     if (path === undefined) source.read(input as AsyncIterable<unknown>);
-    else if (!source.closed) source.read(createReadStream(path));
+    else if (!source.closed) source.read(fileChunks(path, format.where));
   });
 }
 
@@ -102,8 +102,8 @@ function checkEncoding(given: string | undefined): string | undefined {
 }
 
 /** Keeps what happens to a stream before the subscription for the subscriber to find. */
-function keepForLater(stream: Readable): void {
-  stream.on('error', noop);
-  // When a child process exits, Node throws away the output that nobody is listening for.
-  if (stream instanceof Socket) stream.on('readable', noop);
+function keepForLater(input: unknown): void {
+  keepStreamError(input);
+  // A child process's output is a socket. When the child exits, Node empties any that has no listener.
+  if (isNodeReadable(input) && 'setNoDelay' in input) input.on('readable', noop);
 }

@@ -1,4 +1,5 @@
 import { badArgument } from '../../core/check.js';
+import { describeBinary, SIGNATURE_BYTES } from './binary-formats.js';
 import { CR, Encoding, findMark, LF, mayBecomeMark } from './encoding.js';
 
 export interface LineFormat {
@@ -36,6 +37,8 @@ export class LineSplitter {
   #afterCr = false;
   #lineCount = 0;
   #stated: string | undefined;
+  /** The input's first bytes. They are looked at only after a fault, so that no text is refused for them. */
+  #signature = NO_BYTES;
 
   constructor(
     readonly format: LineFormat,
@@ -46,6 +49,8 @@ export class LineSplitter {
 
   write(chunk: unknown): void {
     const bytes = this.#toBytes(chunk);
+    const missing = SIGNATURE_BYTES - this.#signature.length;
+    if (missing) this.#signature = Buffer.concat([this.#signature, bytes.subarray(0, missing)]);
     const all = this.#carry.length ? Buffer.concat([this.#carry, bytes]) : bytes;
     if (this.#encoding) this.#split(this.#encoding, all);
     else if (mayBecomeMark(all)) this.#carry = Buffer.from(all);
@@ -164,7 +169,9 @@ export class LineSplitter {
   #fault(code: string, problem: string): Error {
     const { where, input } = this.format;
     const line = this.#lineCount + 1;
-    return Object.assign(new Error(`${where}: line ${line} of ${input} ${problem}`), { code, line });
+    const binary = describeBinary(this.#signature);
+    const message = binary ? `${input} ${binary}` : `line ${line} of ${input} ${problem}`;
+    return Object.assign(new Error(`${where}: ${message}`), { code, line });
   }
 }
 

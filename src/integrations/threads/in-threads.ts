@@ -1,8 +1,9 @@
 import { availableParallelism } from 'node:os';
 import { isAbsolute } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { pathToFileURL, URL as NodeUrl } from 'node:url';
 import type { Transferable } from 'node:worker_threads';
 import { badArgument, checkCount, checkOptional, checkOptions, checkType } from '../../core/check.js';
+import { isUrl } from '../url.js';
 import { ThreadPool } from './thread-pool.js';
 
 /**
@@ -83,10 +84,10 @@ export function inThreads<T = unknown, R = unknown>(
 
 /** A relative path is refused, because it would depend on the folder that the program was started in. */
 function toUrl(moduleUrl: string | URL): string {
-  if (moduleUrl instanceof URL) return moduleUrl.href;
+  if (isUrl(moduleUrl)) return moduleUrl.href;
   if (typeof moduleUrl === 'string') {
     if (isAbsolute(moduleUrl)) return pathToFileURL(moduleUrl).href;
-    if (URL.canParse(moduleUrl)) return moduleUrl;
+    if (NodeUrl.canParse(moduleUrl)) return moduleUrl;
   }
   throw badArgument('inThreads', 'moduleUrl', 'a URL or an absolute path', moduleUrl);
 }
