@@ -14,15 +14,15 @@ import type { Row } from './row.js';
 import { Stopwatch } from './stopwatch.js';
 import type { CachedClock } from './cached-clock.js';
 
-/** Tasks that end less than this far apart are so cheap that the clock would be much of their cost. */
+/** Tasks that end fewer milliseconds apart are so cheap that reading the clock would dominate. */
 const RAPID = 0.02;
 
 /**
  * The probe on one subscription to a stage. It adds the time between changes to the stage's row.
  *
  * Reading the clock is most of its cost. So it is read when a task starts or ends, and otherwise
- * only if the part has come to rest in another state than before. While tasks end in rapid
- * succession, only their ends are read exactly.
+ * only if a pump leaves the part in another state than before. While tasks end in rapid
+ * succession, the clock is read only at their ends, and other events reuse that reading.
  */
 export class Gauge implements Probe {
   activity = new Activity();
@@ -31,10 +31,11 @@ export class Gauge implements Probe {
   readonly calls = new Stopwatch();
   /** Only for a consumer. */
   readonly sinkQueue: { readonly queued: number } | undefined;
+  /** Swapped with `activity` on each change, so that no change allocates. */
   #spare = new Activity();
-  /** Up to when the row has this part's time. */
+  /** The time up to which this part's activity has been added to the row. */
   #countedTo = NaN;
-  /** Whether the clock has been read since the part last came to rest. */
+  /** Whether the clock has been read since the last call of `changed`. */
   #fresh = false;
   #lastEndAt = -Infinity;
   #hasDelivered = false;
@@ -80,7 +81,7 @@ export class Gauge implements Probe {
   taskStarted(): number {
     const timed = this.calls.due();
     const time = this.#tick(timed);
-    // The task is called next, and has returned by the part's next event.
+    // The task's function is called next. The part's next event comes after it returns, and stops the timing.
     if (timed) this.calls.start(time);
     return time;
   }

@@ -1,8 +1,8 @@
 import { now } from '../core/clock.js';
 
-/** Calls shorter than this are sampled, since reading the clock would be much of their cost. */
+/** Calls of fewer milliseconds are sampled, since reading the clock would be much of their cost. */
 const BRIEF = 0.02;
-/** A prime, so that the samples do not fall in step with a stage's limit or a batch's size. */
+/** One brief call in this many is timed. It is a prime, so as not to line up with a limit or a batch size. */
 const STRIDE = 31;
 
 /** Estimates the time spent inside synchronous calls. */
@@ -27,7 +27,7 @@ export class Stopwatch {
   /** Returns the time of this call, and of those that were skipped before it. */
   stop(): number {
     const ms = now() - this.#startedAt;
-    // One long call among brief ones may be a pause of the collector's, so it is not multiplied.
+    // One long call among brief ones may be a garbage collection, so the skipped calls count as brief.
     const total = ms + (this.#weight - 1) * Math.min(ms, BRIEF);
     this.timing = false;
     this.#weight = ms < BRIEF ? STRIDE : 1;
