@@ -1,6 +1,7 @@
 import { type Attributes, type BatchObservableResult, type Meter, metrics } from '@opentelemetry/api';
 import { badArgument, checkOptions } from '../../core/check.js';
 import { type Monitor, trackerOf } from '../../monitor/monitor.js';
+import { highWaterOf } from './high-water.js';
 import { METRICS } from './metrics.js';
 
 /**
@@ -20,7 +21,8 @@ export interface ExportMetricsOptions {
  *
  * @remarks
  * The instruments are observable: each collection takes one snapshot, and values cost nothing more
- * than the monitor does. Their names begin with `sluice.`.
+ * than the monitor does. Their names begin with `sluice.`, and no counter ever falls. Give stages
+ * names: unnamed ones of one kind are numbered, and a new one can change which series is which.
  *
  * - Holds: the monitor, until it is stopped.
  * - On cancel: figures since the last collection are not exported, so flush the provider first.
@@ -51,15 +53,20 @@ export function exportMetrics(monitor: Monitor, options: ExportMetricsOptions = 
 
   const observed = METRICS.map(({ name, type, unit, description, read }) => ({
     instrument: meter[`createObservable${type}`](name, { unit, description }),
+    name,
+    type,
     read,
   }));
+  const highWater = highWaterOf(monitor);
   const instruments = observed.map(({ instrument }) => instrument);
   const collect = (result: BatchObservableResult): void => {
     const snapshot = monitor.snapshot();
-    for (const { instrument, read } of observed) {
+    for (const { instrument, name, type, read } of observed) {
       for (const [value, own] of read(snapshot)) {
         // Few backends can store the Infinity of a stage with no limit.
-        if (Number.isFinite(value)) result.observe(instrument, value, { ...attributes, ...own });
+        if (!Number.isFinite(value)) continue;
+        const reading = type === 'Counter' ? highWater.raise(name, own, value) : value;
+        result.observe(instrument, reading, { ...attributes, ...own });
       }
     }
   };
