@@ -14,8 +14,9 @@ export interface Frame {
 const DEPTH = 60;
 const LONGEST_PATH = 300;
 const LONGEST_CODE = 120;
-/** What this file's path has beyond the folder that holds both builds. */
-const OWN_PLACE = /(?:(?:esm|cjs)[\\/])?integrations[\\/]node[\\/]explain-on-exit-frames\.[jt]s$/;
+/** What this code's path has beyond the library's folder: in either build, or in the source. */
+const OWN_PLACE =
+  /(?:(?:esm|cjs)[\\/]integrations[\\/]node[\\/]index|(?:(?:esm|cjs)[\\/])?integrations[\\/]node[\\/]explain-on-exit-frames)\.[jt]s$/;
 
 /** The stack of this call. An `Error` formats it only if it is read, which few ever are. */
 export function captureStack(): Error {
