@@ -11,6 +11,7 @@ import type { Downstream } from '../../core/part.js';
 import { Ring } from '../../core/ring.js';
 import { runSink } from '../../sinks/drain.js';
 import { checkSink, Sink, type SinkOptions } from '../../sinks/sink.js';
+import type { StallTimer } from '../../sinks/stall-timer.js';
 import { toJobId } from './job-id.js';
 import { checkJson } from './json.js';
 import { OutageTimer } from './outage-timer.js';
@@ -48,6 +49,7 @@ const LONGEST_PAUSE = 250;
 class QueueWriter<T> extends ExaminingStage<T, never> {
   readonly #queue: Queue;
   readonly #options: ToQueueOptions<T>;
+  readonly #stall: StallTimer;
   readonly #unsent = new Ring<Outgoing<T>>();
   #outage: OutageTimer | undefined;
   /** The free places in the queue at the last count, less what has been sent since. */
@@ -59,10 +61,11 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
   #pause = SHORTEST_PAUSE;
   #cancelPause = noop;
 
-  constructor(subscriber: Downstream<never>, queue: Queue, options: ToQueueOptions<T>) {
+  constructor(subscriber: Downstream<never>, queue: Queue, options: ToQueueOptions<T>, stall: StallTimer) {
     super('toQueue', subscriber, options);
     this.#queue = queue;
     this.#options = options;
+    this.#stall = stall;
   }
 
   get queued(): number {
@@ -122,6 +125,7 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
     // The source may fill the room before the write is made up.
     this.pump();
     if (this.closed) return;
+    this.#stall.set(this.#room <= 0);
     if (this.#room > 0) {
       this.#pause = SHORTEST_PAUSE;
       await (this.#writing = this.#write(outage));
@@ -199,8 +203,9 @@ export function toQueue<T>(
   checkCount(where, 'maxWaiting', options.maxWaiting, 1, true);
   checkOptional(where, 'jobId', options.jobId, 'function');
   checkAddOptions(where, options);
+  const sink = new Sink<T>(where, options, noop);
   const written = new Observable<never>((subscriber) =>
-    new QueueWriter(subscriber, queue, options).connect(source),
+    new QueueWriter(subscriber, queue, options, sink.stall).connect(source),
   );
-  return runSink(new Sink<T>(where, options, noop), written, false);
+  return runSink(sink, written, false);
 }
