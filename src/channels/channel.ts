@@ -116,7 +116,8 @@ export class Channel<T> extends Observable<T> implements Sender<T>, Receiver<T> 
   }
 
   /** Receives until the channel ends. Leaving the loop takes nothing and does not close it. */
-  [Symbol.asyncIterator](): AsyncIterableIterator<T, undefined> {
+  [Symbol.asyncIterator](): AsyncIterator<T, undefined> & AsyncIterableIterator<T> {
+    // Before TypeScript 5.6, `AsyncIterableIterator` has no parameter for the final value.
     return new ChannelIterator(this.#state);
   }
 }

@@ -1,5 +1,5 @@
 /**
- * Pipelines as Ix async iterables. It needs the optional peer `ix`.
+ * Pipelines as Ix async iterables. It needs the optional peer `ix`, version 6 or later.
  *
  * @packageDocumentation
  */

@@ -1,10 +1,13 @@
-import { AsyncIterableX } from 'ix/asynciterable';
+// These two paths exist in old versions of Ix too. Its root would add every operator to its classes.
+import type { AsyncIterableX } from 'ix/asynciterable/asynciterablex';
+import * as ix from 'ix/Ix';
 import type { Observable } from 'rxjs';
 import { badArgument } from '../../core/check.js';
 import { checkSink, type SinkOptions } from '../../sinks/sink.js';
 import { SinkIterator } from '../../sinks/sink-iterator.js';
+import { oldPeerError } from '../peer.js';
 
-class PipelineIterable<T> extends AsyncIterableX<T> {
+class PipelineIterable<T> extends ix.AsyncIterable<T> {
   readonly #source: Observable<T>;
   readonly #options: SinkOptions<T>;
 
@@ -47,6 +50,8 @@ export function toIx<T>(
   source: Observable<T>,
   options: Omit<SinkOptions<NoInfer<T>>, 'signal'> = {},
 ): AsyncIterableX<T> {
+  // Ix does not export its version. One that has no `AbortError` passes no signal down.
+  if (!ix.AbortError) throw oldPeerError('toIx', 'ix', '6');
   checkSink('toIx', source, options);
   const { signal } = options as SinkOptions<T>;
   if (signal)

@@ -1,6 +1,9 @@
-import { type Attributes, type BatchObservableResult, type Meter, metrics } from '@opentelemetry/api';
+// As a namespace, because a named import that an old version lacks would fail before the check below.
+import * as api from '@opentelemetry/api';
+import type { Attributes, BatchObservableResult, Meter } from '@opentelemetry/api';
 import { badArgument, checkOptions } from '../../core/check.js';
 import { type Monitor, trackerOf } from '../../monitor/monitor.js';
+import { oldPeerError } from '../peer.js';
 import { highWaterOf } from './high-water.js';
 import { METRICS } from './metrics.js';
 
@@ -43,9 +46,10 @@ export interface ExportMetricsOptions {
  */
 export function exportMetrics(monitor: Monitor, options: ExportMetricsOptions = {}): () => void {
   const where = 'exportMetrics';
+  if (!api.metrics) throw oldPeerError(where, '@opentelemetry/api', '1.3');
   trackerOf(where, monitor);
   checkOptions(where, options);
-  const { meter = metrics.getMeter('rx-sluice'), attributes = {} } = options;
+  const { meter = api.metrics.getMeter('rx-sluice'), attributes = {} } = options;
   checkOptions(where, attributes, 'attributes');
   if (typeof (meter as Partial<Meter> | null)?.addBatchObservableCallback !== 'function') {
     throw badArgument(where, 'meter', 'an OpenTelemetry Meter', meter);

@@ -1,5 +1,5 @@
 /**
- * A monitor's figures as OpenTelemetry metrics.
+ * A monitor's figures as OpenTelemetry metrics. It needs `@opentelemetry/api` 1.3 or later.
  *
  * @packageDocumentation
  */

@@ -4,7 +4,7 @@ import { pathToFileURL, URL as NodeUrl } from 'node:url';
 import type { Transferable } from 'node:worker_threads';
 import { badArgument, checkCount, checkOptional, checkOptions, checkType } from '../../core/check.js';
 import { isUrl } from '../url.js';
-import { ThreadPool } from './thread-pool.js';
+import { checkPiscina, ThreadPool } from './thread-pool.js';
 
 /**
  * The options of {@link inThreads}.
@@ -66,6 +66,7 @@ export function inThreads<T = unknown, R = unknown>(
   moduleUrl: string | URL,
   options: InThreadsOptions<T> = {},
 ): ThreadTask<T, R> {
+  checkPiscina();
   const url = toUrl(moduleUrl);
   checkOptions('inThreads', options);
   const { threads = availableParallelism(), exportName = 'default', transfer } = options;

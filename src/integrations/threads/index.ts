@@ -1,5 +1,5 @@
 /**
- * Tasks that run on worker threads. It needs the `piscina` package.
+ * Tasks that run on worker threads. It needs the `piscina` package, version 5 or later.
  *
  * @packageDocumentation
  */

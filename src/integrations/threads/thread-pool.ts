@@ -1,10 +1,21 @@
 import { inspect } from 'node:util';
 import type { Transferable, Worker } from 'node:worker_threads';
-import { Piscina } from 'piscina';
+// As a namespace, because a named import that an old version lacks would fail before `checkPiscina`.
+import * as peer from 'piscina';
+import type { Piscina } from 'piscina';
 import { onAbort } from '../../core/abort.js';
 import { Semaphore } from '../../limits/semaphore.js';
+import { oldPeerError } from '../peer.js';
 import { toThrown } from './thrown.js';
 import { filename } from './worker.cjs';
+
+const OLDEST_MAJOR = 5;
+
+export function checkPiscina(): void {
+  const version = (peer as Partial<typeof peer>).Piscina?.version;
+  if (version && parseInt(version) >= OLDEST_MAJOR) return;
+  throw oldPeerError('inThreads', 'piscina', `${OLDEST_MAJOR}`, version);
+}
 
 /**
  * A piscina pool that runs one function.
@@ -33,7 +44,7 @@ export class ThreadPool {
     return this.#turns.run(() => this.#give(value, transferList, signal), { signal });
   }
 
-  /** The semaphore is first in, first out, so this comes after every task already called. */
+  /** Takes all the permits. They are granted in order, so every task already called finishes first. */
   close(): Promise<void> {
     return (this.#closing ??= this.#turns.run(() => this.#piscina?.destroy(), { weight: this.size }));
   }
@@ -67,7 +78,7 @@ export class ThreadPool {
   }
 
   #open(): Piscina {
-    const piscina = new Piscina({
+    const piscina = new peer.Piscina({
       filename,
       name: 'run',
       minThreads: 0,
@@ -75,7 +86,8 @@ export class ThreadPool {
       idleTimeout: Infinity,
       recordTiming: false,
     });
-    // A thread with no task has failed. If that leaves too few, it failed to start, and a task waits for it.
+    // Piscina emits this when a thread that has no task fails. If fewer threads than tasks are left,
+    // the thread was being started for one of them, which would otherwise wait for ever.
     piscina.on('error', (failure: unknown) => {
       const error = toThrown(failure);
       if (piscina.threads.length >= this.#given.size)
