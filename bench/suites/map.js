@@ -7,8 +7,8 @@ const FLOOR = 'hand-written loop';
 
 export default async function map() {
   for (const [group, contestants, lead] of [
-    ['unordered', unordered, 2],
-    ['ordered', ordered, 3],
+    ['unordered', unordered, 2.2],
+    ['ordered', ordered, 4],
   ]) {
     const results = await contest(MAPS, group, Object.keys(contestants));
     const { ms } = results['rx-sluice'];

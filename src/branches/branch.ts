@@ -3,12 +3,18 @@ import { label } from '../core/errors.js';
 import { Entry } from '../core/list.js';
 import type { DiscardReason } from '../core/options.js';
 import { type Downstream, type Outbox, Part } from '../core/part.js';
-import type { Splitter, Outlet } from './splitter.js';
+import type { Description } from '../core/probe.js';
+import type { BranchHandle, Outlet, Splitter } from './splitter.js';
+
+export interface BranchDescription extends Description {
+  /** The branching point that the part is an output of. */
+  readonly splitter: Splitter<unknown>;
+}
 
 /** The one subscription to an output of a {@link Splitter}. */
-export class Branch<T> extends Part<T, T> implements Outbox<T> {
-  readonly #inRoute = new Entry<Branch<T>>(this);
-  readonly #inSplitter = new Entry<Branch<T>>(this);
+export class Branch<T> extends Part<T, T> implements BranchHandle, Outbox<T> {
+  readonly #inRoute = new Entry<BranchHandle>(this);
+  readonly #inSplitter = new Entry<BranchHandle>(this);
   readonly #leaveScope: () => void;
 
   constructor(
@@ -35,9 +41,12 @@ export class Branch<T> extends Part<T, T> implements Outbox<T> {
     return this.splitter.take(this.outlet.route);
   }
 
-  /** Fails without waiting for demand. */
   cutShort(error: unknown): void {
     this.fail(error);
+  }
+
+  protected override describe(): BranchDescription {
+    return { role: 'buffer', splitter: this.splitter as Splitter<unknown> };
   }
 
   protected step(): void {

@@ -6,15 +6,26 @@ import { ExaminingStage } from '../core/examining-stage.js';
 import { Inlet } from '../core/inlet.js';
 import { List } from '../core/list.js';
 import type { DiscardReason, QueueOptions } from '../core/options.js';
+import type { Description, Watched } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { SharedScope } from '../core/shared-scope.js';
-import type { Branch } from './branch.js';
+
+/** A branch, as its splitter sees it. */
+export interface BranchHandle extends Watched {
+  pump(): void;
+  /** Fails without waiting for demand. */
+  cutShort(error: unknown): void;
+}
+
+export interface SplitterDescription extends Description {
+  readonly outlets: readonly Outlet<unknown>[];
+}
 
 /** The values meant for one branch, or for several that share the work. */
 export class Route<T> {
   readonly queue = new Ring<T>();
   /** Its branches that could emit at once, in turn. */
-  readonly idle = new List<Branch<T>>();
+  readonly idle = new List<BranchHandle>();
   /** Its branches that have not left, subscribed or not. */
   branches = 0;
 }
@@ -23,7 +34,7 @@ export class Route<T> {
 export interface Outlet<T> {
   readonly route: Route<T>;
   /** Unset until it is subscribed, and after it has left. */
-  branch: Branch<T> | undefined;
+  branch: BranchHandle | undefined;
   state: 'unsubscribed' | 'subscribed' | 'left';
 }
 
@@ -41,10 +52,10 @@ export class Splitter<T> extends ExaminingStage<T, never> {
   /** The routes that some branch has yet to leave. */
   readonly routes: Set<Route<T>>;
   /** Every branch that could emit at once. Its demand may have closed since. */
-  readonly idle = new List<Branch<T>>();
+  readonly idle = new List<BranchHandle>();
   /** Unset once subscribed. */
   #source: Observable<T> | undefined;
-  /** Tracks whose branches have yet to hear of a value. */
+  /** Routes whose branches have yet to hear of a value. */
   readonly #fed = new Ring<Route<T>>();
   #overCapacity = 0;
   #endAnnounced = false;
@@ -82,6 +93,10 @@ export class Splitter<T> extends ExaminingStage<T, never> {
     const source = this.#source;
     this.#source = undefined;
     if (source) this.connect(source);
+  }
+
+  protected override describe(): SplitterDescription {
+    return { role: 'buffer', capacity: this.capacity, outlets: this.outlets };
   }
 
   protected accept(value: T): void {

@@ -1,6 +1,12 @@
 import { Entry } from '../core/list.js';
 import { type Downstream, type Ending, Part } from '../core/part.js';
+import type { Description } from '../core/probe.js';
 import type { ChannelState, BlockedReader } from './channel-state.js';
+
+export interface ChannelDescription extends Description {
+  /** The channel that the part reads. */
+  readonly channel: ChannelState<unknown>;
+}
 
 /**
  * One subscription to a channel. It queues as a reader only while it could emit at once, so it
@@ -40,6 +46,10 @@ export class ChannelReader<T> extends Part<T, T> implements BlockedReader<T> {
   finish(): void {
     this.#entry.leave();
     this.pump();
+  }
+
+  protected override describe(): ChannelDescription {
+    return { role: 'source', channel: this.state as ChannelState<unknown> };
   }
 
   protected step(): void {

@@ -70,7 +70,8 @@ class Upstream implements Demand {
   }
 
   #closedDemand(): Demand | undefined {
-    for (const { demand, scope } of this.consumers) if (!demand.open && !this.#awaitsOther(scope)) return demand;
+    for (const { demand, scope } of this.consumers)
+      if (!demand.open && !this.#awaitsOther(scope)) return demand;
     return undefined;
   }
 
@@ -81,7 +82,8 @@ class Upstream implements Demand {
   #awaitsOther(scope: Scope): boolean {
     for (const turn of turnsOf(scope)) {
       for (const other of this.consumers) {
-        if (turnsOf(other.scope).some(({ stage, index }) => stage === turn.stage && index < turn.index)) return true;
+        if (turnsOf(other.scope).some(({ stage, index }) => stage === turn.stage && index < turn.index))
+          return true;
       }
     }
     return false;

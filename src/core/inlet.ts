@@ -1,7 +1,7 @@
 import { type Observable, type Observer, Subscription } from 'rxjs';
 import { deliverAbort } from './abort.js';
 import type { Demand } from './demand.js';
-import { LINK, type Link } from './link.js';
+import { type Destination, LINK, type Link } from './link.js';
 import type { Scope } from './scope.js';
 
 /** A synchronous source with no operator between it and its consumer. */
@@ -13,6 +13,12 @@ export interface Supplier<T> {
   take(): { readonly value: T } | undefined;
 }
 
+/** What an inlet leads to. One that does not say where its values go is a plain subscriber. */
+export interface Receiver<T> extends Observer<T> {
+  readonly closed?: boolean;
+  whereTo?(): Destination;
+}
+
 /**
  * A subscriber that carries a demand and a scope upstream. RxJS takes any `Subscription` with the
  * three observer methods as it is, so this object ends the chain that `findLink` follows.
@@ -20,11 +26,10 @@ export interface Supplier<T> {
  * It unsubscribes before it passes an ending on, so that its target finds every cleanup tracked.
  */
 export class Inlet<T> extends Subscription implements Observer<T>, Link {
-  paced = false;
   supplier: Supplier<T> | undefined;
 
   constructor(
-    readonly target: Observer<T>,
+    readonly target: Receiver<T>,
     readonly demand: Demand,
     readonly scope: Scope,
   ) {
@@ -33,6 +38,11 @@ export class Inlet<T> extends Subscription implements Observer<T>, Link {
 
   get [LINK](): Link {
     return this;
+  }
+
+  whereTo(): Destination {
+    const { target } = this;
+    return target.whereTo?.() ?? { subscriber: target, isAtWork: () => target.closed === false };
   }
 
   listen(source: Observable<T>): void {

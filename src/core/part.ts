@@ -7,7 +7,7 @@ import { Inlet } from './inlet.js';
 import { findLink } from './link.js';
 import { Entry } from './list.js';
 import type { DiscardReason, HoldOptions } from './options.js';
-import type { Probe, Watched } from './probe.js';
+import type { Description, Probe, Watched } from './probe.js';
 import { Scope } from './scope.js';
 import { ifStackAllows } from './stack.js';
 import type { Yielder } from './yielder.js';
@@ -54,6 +54,7 @@ export abstract class Part<T, R> implements Watched {
   /** The subscriber or, if that is only an inlet of ours, what it leads to. */
   readonly #target: Observer<R>;
   readonly #onDiscard: HoldOptions<T>['onDiscard'];
+  #description: Description | undefined;
   #pumping = false;
   #pumpAgain = false;
   #yieldWaiter: Waiter | undefined;
@@ -71,7 +72,6 @@ export abstract class Part<T, R> implements Watched {
     options: HoldOptions<T>,
   ) {
     const link = findLink(subscriber);
-    if (link) link.paced = true;
     this.name = options.name;
     this.#target = subscriber instanceof Inlet ? (subscriber as Inlet<R>).target : subscriber;
     this.below = link?.demand ?? ALWAYS_OPEN;
@@ -82,6 +82,15 @@ export abstract class Part<T, R> implements Watched {
   }
 
   abstract get queued(): number;
+
+  get description(): Description {
+    return (this.#description ??= this.describe());
+  }
+
+  /** Asked once, and only if a monitor is there. */
+  protected describe(): Description {
+    return { role: 'source', readsAhead: true };
+  }
 
   /** Does all that can be done now. */
   protected abstract step(): void;

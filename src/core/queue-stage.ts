@@ -1,6 +1,7 @@
 import { overflowError } from './errors.js';
 import type { DiscardReason, QueueOptions } from './options.js';
 import type { Downstream } from './part.js';
+import type { Description } from './probe.js';
 import { Ring } from './ring.js';
 import { Stage } from './stage.js';
 
@@ -40,6 +41,10 @@ export class QueueStage<T> extends Stage<T, T> {
     this.queue.push(value);
     this.pumpArrival();
     if (this.queue.length > this.maxQueued && !this.below.open) this.overflow();
+  }
+
+  protected override describe(): Description {
+    return { role: 'buffer', capacity: this.capacity };
   }
 
   /** The queue holds one value too many. */

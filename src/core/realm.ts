@@ -1,4 +1,9 @@
-import type { WaitTracer } from './waits.js';
+import type { Named } from './errors.js';
+
+export type WaitAction = 'send' | 'receive' | 'select' | 'acquire' | 'wait' | 'read';
+
+/** Called synchronously as a wait begins, so it can read the stack. Returns the wait's end. */
+export type WaitTracer = (action: WaitAction, on: readonly Named[]) => () => void;
 
 /** The little state that every loaded copy of the library, ESM or CommonJS, must agree on. */
 export interface Realm {

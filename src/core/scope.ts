@@ -1,7 +1,7 @@
 import { noop, reportUnhandled } from './abort.js';
 import { isThenable } from './check.js';
 import type { DiscardReason, HoldOptions } from './options.js';
-import type { Watcher } from './probe.js';
+import type { WatchedSink, Watcher } from './probe.js';
 import { Yielder } from './yielder.js';
 
 /**
@@ -35,6 +35,11 @@ export class Scope {
   /** The scope of the whole pipeline, or of all that is above a branching point. */
   get root(): Scope {
     return this.parent?.root ?? this;
+  }
+
+  /** The sink whose pipeline this is part of. Above a branching point there is none. */
+  get sink(): WatchedSink | undefined {
+    return this.parent?.sink;
   }
 
   /** Makes the sink wait for work that was told to stop. How it settles is ignored. */

@@ -2,8 +2,10 @@ import type { Observable, Observer } from 'rxjs';
 import { isAbort } from './abort.js';
 import { type Demand, DemandSignal } from './demand.js';
 import { Inlet } from './inlet.js';
+import type { Destination } from './link.js';
 import { MAX_QUEUED, type QueueOptions } from './options.js';
 import { COMPLETED, type Downstream, Part } from './part.js';
+import type { Description } from './probe.js';
 
 /** With this many values queued from a source that cannot be paused, holding back has failed. */
 const MOST_HELD_BACK = 64;
@@ -49,6 +51,14 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
     this.begin();
     this.inlet.listen(source);
   }
+
+  whereTo(): Destination {
+    const isSink = this.description.role === 'consumer';
+    return { part: this, isSink, subscriber: this.subscriber, isAtWork: () => !this.closed };
+  }
+
+  /** Says what it is to a monitor. */
+  protected abstract override describe(): Description;
 
   protected override afterPump(): void {
     this.ownDemand.set(!this.ending && this.wantsInput());

@@ -1,13 +1,7 @@
 import { now } from '../core/clock.js';
 import { Entry } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
-import type { Gate } from './gate.js';
-
-/** Whoever has a permit, as its gates see it. */
-export interface Holder {
-  /** Set only if one of the gates is `timed`. Each holder of such a gate is an object of its own. */
-  readonly startedAt: number;
-}
+import type { Gate, Holder, Request } from './gate.js';
 
 /** A permit of one or more gates, as its holder sees it. */
 export interface Grant extends Holder {
@@ -29,7 +23,6 @@ export interface ClaimOptions {
    * so that the claimant can choose again. By default it moves to the other gate's queue.
    */
   readonly impatient?: boolean;
-  /** Whether a task stage asks. The reports on hangs list those apart from other waiters. */
   readonly byStage?: boolean;
 }
 
@@ -44,7 +37,7 @@ export function resumeHere(callback: () => void): () => void {
 }
 
 /** A request for one or more gates, and then the permit. It never holds some and waits for others. */
-export class Claim implements Grant {
+export class Claim implements Grant, Request {
   state: 'waiting' | 'reserved' | 'started' | 'over' = 'waiting';
   readonly weight: number;
   readonly byStage: boolean;
@@ -52,7 +45,7 @@ export class Claim implements Grant {
   readonly blocker: Gate | undefined;
   startedAt = 0;
   readonly #impatient: boolean;
-  #entry: Entry<Claim> | undefined;
+  #entry: Entry<Request> | undefined;
   #notify: ((claim: Claim) => void) | undefined;
 
   constructor(
@@ -70,11 +63,10 @@ export class Claim implements Grant {
     this.#notify = resume ? resumeHere(resume) : granted;
     for (const gate of gates) gate.waiting++;
     this.#noteArrival(this.blocker);
-    this.blocker.queue.push((this.#entry = new Entry<Claim>(this)));
+    this.blocker.queue.push((this.#entry = new Entry<Request>(this)));
     this.blocker.review();
   }
 
-  /** How many waiters its place in a queue stands for. */
   get waiters(): number {
     return 1;
   }
@@ -107,7 +99,6 @@ export class Claim implements Grant {
     for (const gate of gates) gate.dispatch();
   }
 
-  /** The claim is first in the queue of `gate`, which admits it. It leaves that queue. */
   takeTurn(gate: Gate): void {
     const blocker = this.#findBlocker(gate);
     if (blocker && !this.#impatient) return this.#move(gate, blocker);

@@ -1,8 +1,8 @@
 import { now, startTimer } from '../core/clock.js';
-import { Gate } from './gate.js';
+import { LimitGate } from './limit-gate.js';
 
 /** A gate where time alone makes room. It has a timer only while someone waits. */
-export abstract class ClockGate extends Gate {
+export abstract class ClockGate extends LimitGate {
   #wakeAt: number | undefined;
   #cancelTimer: (() => void) | undefined;
 

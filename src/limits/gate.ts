@@ -1,18 +1,42 @@
 import type { Named } from '../core/errors.js';
 import { List } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
-import { Claim, type ClaimOptions, type Grant, type Holder, resumeHere } from './claim.js';
-import { PermitSource } from './permit-source.js';
-import { findCircles, Stall } from './stall.js';
+
+/** Whoever has a permit, as its gates see it. */
+export interface Holder {
+  /** Set only if one of the gates is `timed`. Each holder of such a gate is an object of its own. */
+  readonly startedAt: number;
+}
+
+/** A place in a gate's queue. */
+export interface Request {
+  readonly gates: readonly Gate[];
+  readonly weight: number;
+  /** How many waiters it stands for. */
+  readonly waiters: number;
+  /** Whether a task stage asks. The reports on hangs list those apart from other waiters. */
+  readonly byStage: boolean;
+  /** It is first in the queue of `gate`, which admits it. It leaves that queue. */
+  takeTurn(gate: Gate): void;
+}
+
+/** An ordered stage whose streaming tasks hold permits while they wait for its earliest job. */
+export interface StalledStage {
+  /** The gates that the earliest job waits for. */
+  readonly needs: readonly Gate[];
+  /** How many permits of each gate the streaming tasks hold. */
+  readonly held: ReadonlyMap<Gate, number>;
+  /** Calls the stage back, once, in its own async context. */
+  readonly wake: (() => void) | undefined;
+}
 
 /**
- * The inside of every `Limit`. A subclass is only a policy: it counts, and says whether one more
- * may start. The queue, the taking of several gates at once and the waking are here and in
- * {@link Claim}. A dispatch runs no users' code, so it cannot be re-entered.
+ * The inside of every `Limit`: its counts and its queue. A policy extends it, by way of `LimitGate`,
+ * and only says whether one more may start. A dispatch runs no users' code, so it cannot be re-entered.
  */
 export abstract class Gate implements Named {
   /** The claims that this gate is holding up, first in, first out. */
-  readonly queue = new List<Claim>();
+  readonly queue = new List<Request>();
   /** The claims that want this gate, whichever of their gates they queue at. */
   waiting = 0;
   /** How many turns the queue has had, by which a monitor sees it move. */
@@ -26,12 +50,15 @@ export abstract class Gate implements Named {
   /** How many times a `perKey.limit` has returned it. From 2 on, it is not one key's own. */
   givenToKeys = 0;
   /** The stalled stages whose streaming tasks hold it. */
-  stalls: Set<Stall> | undefined;
+  stalls: Set<StalledStage> | undefined;
   /** False if `size` changes by itself. */
   readonly fixed: boolean = true;
   /** Whether the policy needs `claim.startedAt`. Reading the clock is not free. */
   readonly timed: boolean = false;
-  readonly #sizeWatchers = new Set<{ resume: () => void }>();
+  /** For a rate: how long a start counts against it. */
+  readonly period: number = 0;
+  /** For waves: how long it rests between them. */
+  readonly rest: number | undefined;
 
   constructor(
     readonly kind: string,
@@ -80,24 +107,6 @@ export abstract class Gate implements Named {
   /** Called after the queue or the counts changed: the place to set or clear a timer for waiters. */
   review(): void {}
 
-  /** Asks for all of `gates`, of which this is one, or none. */
-  claim(gates: readonly Gate[], options: ClaimOptions): Claim {
-    return new Claim(gates, options);
-  }
-
-  /**
-   * Makes the source of a stage's permits for all of `gates`. Stages reach it through this method,
-   * so that a program with only numeric limits bundles none of this code.
-   */
-  permits(gates: readonly Gate[], byStage: boolean, onTurn: () => void): PermitSource {
-    return new PermitSource(gates, byStage, onTurn);
-  }
-
-  /** Like `permits`, it is a method to keep the code out of bundles. */
-  stall(needs: readonly Gate[], permits: readonly Grant[], onCircle: () => void): Stall {
-    return new Stall(needs, permits, onCircle);
-  }
-
   /** Serves the queue. A subclass calls it when time alone has made room. */
   dispatch(): void {
     for (let claim; (claim = this.queue.first) && this.admits(claim.weight);) {
@@ -105,24 +114,5 @@ export abstract class Gate implements Named {
       claim.takeTurn(this);
     }
     this.review();
-    // A shrink, or a heavy waiter that is now first, can shut the gate with no stage taking a step.
-    if (!this.stalls?.size || !this.isShutBy(Infinity)) return;
-    for (const stall of findCircles(this.stalls)) stall.wake?.();
-  }
-
-  /** Calls back soon after each growth in `size`, in the caller's async context, until stopped. */
-  watchSize(callback: () => void): () => void {
-    const grown = (): void => {
-      watcher.resume = resumeHere(grown);
-      if (this.#sizeWatchers.has(watcher)) callback();
-    };
-    const watcher = { resume: resumeHere(grown) };
-    this.#sizeWatchers.add(watcher);
-    return () => this.#sizeWatchers.delete(watcher);
-  }
-
-  /** A subclass calls it after `size` has grown, and sees to it that a dispatch follows. */
-  protected grew(): void {
-    for (const watcher of this.#sizeWatchers) watcher.resume();
   }
 }

@@ -1,5 +1,5 @@
 import { badArgument } from '../core/check.js';
-import type { Gate } from './gate.js';
+import type { LimitGate } from './limit-gate.js';
 
 /** Registered, so that the ESM and CommonJS builds accept each other's limits. */
 export const GATE: unique symbol = Symbol.for('rx-sluice.gate');
@@ -9,16 +9,16 @@ export interface LimitSet {
   /** The smallest plain number, which its user counts against by itself. */
   readonly count: number;
   /** Each one once. */
-  readonly gates: readonly Gate[];
+  readonly gates: readonly LimitGate[];
 }
 
-export function gateOf(limit: unknown): Gate | undefined {
-  return (limit as { [GATE]?: Gate } | null | undefined)?.[GATE];
+export function gateOf(limit: unknown): LimitGate | undefined {
+  return (limit as { [GATE]?: LimitGate } | null | undefined)?.[GATE];
 }
 
 export function toLimitSet(where: string, argument: string, limits: unknown): LimitSet {
   let count = Infinity;
-  const gates: Gate[] = [];
+  const gates: LimitGate[] = [];
   for (const limit of Array.isArray(limits) && limits.length ? (limits as unknown[]) : [limits]) {
     const gate = gateOf(limit);
     const isNumber = typeof limit === 'number';

@@ -1,5 +1,5 @@
 import { checkOptional, checkOptions } from '../core/check.js';
-import type { Gate } from './gate.js';
+import type { LimitGate } from './limit-gate.js';
 import { GATE } from './limit-set.js';
 
 /**
@@ -13,7 +13,7 @@ export abstract class Limit {
   declare private readonly opaque: never;
 
   /** @internal */
-  constructor(gate: Gate) {
+  constructor(gate: LimitGate) {
     Object.defineProperty(this, GATE, { value: gate });
   }
 }

@@ -1,6 +1,7 @@
 import type { Outcome } from '../core/probe.js';
-import type { Claim, Grant } from './claim.js';
+import { Claim, type Grant } from './claim.js';
 import type { Gate } from './gate.js';
+import { Stall } from './stall.js';
 
 /**
  * Takes permits of some gates for a stage, one after another.
@@ -68,6 +69,11 @@ export class PermitSource implements Grant {
     for (const gate of this.gates) gate.dispatch();
   }
 
+  /** Records that its stage waits for these gates while streaming tasks hold `permits`. */
+  stall(permits: readonly Grant[], onCircle: () => void): Stall {
+    return new Stall(this.gates, permits, onCircle);
+  }
+
   /** Leaves the queue, or gives up the reservation. */
   cancel(): void {
     const claim = this.#claim;
@@ -84,7 +90,7 @@ export class PermitSource implements Grant {
   #ask(): Claim {
     const resume = (): void => this.#resume(claim);
     const { gates, byStage } = this;
-    const claim: Claim = (gates[0] as Gate).claim(gates, { impatient: true, byStage, resume });
+    const claim: Claim = new Claim(gates, { impatient: true, byStage, resume });
     this.#claim = claim;
     this.waiting = claim.state === 'waiting';
     return claim;

@@ -12,7 +12,7 @@ class RateGate extends ClockGate {
 
   constructor(
     readonly count: number,
-    readonly period: number,
+    override readonly period: number,
     name: string | undefined,
   ) {
     super('RateLimit', name);

@@ -2,9 +2,9 @@ import { onAbort } from '../core/abort.js';
 import { badArgument } from '../core/check.js';
 import { label } from '../core/errors.js';
 import { traceWait } from '../core/waits.js';
-import { Claim } from './claim.js';
+import type { Claim } from './claim.js';
 import { WaiterGroup } from './waiter-group.js';
-import { Gate } from './gate.js';
+import { LimitGate } from './limit-gate.js';
 import { type Permit, toPermit } from './permit.js';
 
 function start(claim: Claim): Permit {
@@ -13,7 +13,7 @@ function start(claim: Claim): Permit {
 }
 
 /** A count that can be resized, and the waits of those who ask for it by hand. */
-export class SemaphoreGate extends Gate {
+export class SemaphoreGate extends LimitGate {
   readonly #alone = [this];
   /** The waiters that a shrink could leave unservable, each with the way to reject it. */
   #heavy: Map<Claim, (error: unknown) => void> | undefined;
@@ -27,7 +27,7 @@ export class SemaphoreGate extends Gate {
 
   /** A permit, if one can be had without waiting or overtaking. */
   tryTake(weight: number): Permit | undefined {
-    return this.queue.first || !this.admits(weight) ? undefined : start(new Claim(this.#alone, { weight }));
+    return this.queue.first || !this.admits(weight) ? undefined : start(this.claim(this.#alone, { weight }));
   }
 
   take(weight: number, signal: AbortSignal | undefined): Promise<Permit> {
@@ -64,7 +64,7 @@ export class SemaphoreGate extends Gate {
         endWait();
         resolve(start(claim));
       };
-      const claim = new Claim(this.#alone, { weight, granted });
+      const claim = this.claim(this.#alone, { weight, granted });
       const stopListening = onAbort(signal, () => refuse(signal?.reason));
       if (weight > 1) (this.#heavy ??= new Map()).set(claim, refuse);
     });

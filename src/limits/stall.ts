@@ -1,16 +1,14 @@
 import { type Grant, resumeHere } from './claim.js';
-import type { Gate } from './gate.js';
+import type { Gate, StalledStage } from './gate.js';
 
 /**
  * An ordered stage while its earliest job waits. Its later streaming tasks wait for that job, so
  * what they hold does not come back for as long as the stall lasts.
  */
-export class Stall {
-  /** How many permits of each gate the streaming tasks hold. */
+export class Stall implements StalledStage {
   readonly held = new Map<Gate, number>();
   /** Whether it was part of a circular wait from the start. */
   readonly circular: boolean;
-  /** Calls the stage back, once, in its own async context. */
   readonly wake: (() => void) | undefined;
 
   /** `onCircle` is called if a circle closes later, by no act of the stage's. */
@@ -35,7 +33,7 @@ export class Stall {
  * The stalls that wait for each other for ever, among these and all that they wait for. It begins
  * with every one, and drops those that the rest cannot hold up, or that hold up none of the rest.
  */
-export function findCircles(start: Iterable<Stall>): Set<Stall> {
+export function findCircles(start: Iterable<StalledStage>): Set<StalledStage> {
   const stalls = new Set(start);
   const shut = new Set<Gate>();
   for (const { needs } of stalls) {
@@ -56,7 +54,7 @@ export function findCircles(start: Iterable<Stall>): Set<Stall> {
   return stalls;
 }
 
-function heldAt(gate: Gate, holders: ReadonlySet<Stall>): number {
+function heldAt(gate: Gate, holders: ReadonlySet<StalledStage>): number {
   let count = 0;
   for (const stall of gate.stalls ?? []) if (holders.has(stall)) count += stall.held.get(gate) ?? 0;
   return count;

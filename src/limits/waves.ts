@@ -13,7 +13,7 @@ class WavesGate extends ClockGate {
 
   constructor(
     readonly size: number,
-    readonly pause: number,
+    override readonly rest: number,
     name: string | undefined,
   ) {
     super('Waves', name);
@@ -40,7 +40,7 @@ class WavesGate extends ClockGate {
   }
 
   override ended(): void {
-    this.#restedAt = now() + this.pause;
+    this.#restedAt = now() + this.rest;
   }
 }
 

@@ -58,7 +58,7 @@ export class Adviser {
     if (!row) {
       return `The source is the slow part: the pipeline waits for it ${share}. ${this.#sourceCure()}`;
     }
-    if (row.kind === 'toChannel' && !onThread) {
+    if (row.traits.waitsFor === 'channel' && !onThread) {
       return `The channel's readers are the slow part: it has no room ${share}. To see why, give their pipeline this monitor too.`;
     }
     if (row.role === 'consumer') {
@@ -77,7 +77,7 @@ export class Adviser {
 
   #sourceCure(): string {
     const rows = [...this.names.keys()];
-    return rows.some((reader) => reader.kind === 'Channel' && !rows.some((row) => row.sendsTo(reader)))
+    return rows.some((reader) => reader.traits.readsChannel && !rows.some((row) => row.sendsTo(reader)))
       ? 'If a pipeline feeds its channel, give that one this monitor too.'
       : 'No higher limit will help.';
   }
@@ -102,7 +102,8 @@ export class Adviser {
   #aboutUnseenWaits({ row, limit }: Verdict): string[] {
     if (!row?.completed || !this.suggestedLimit) return [];
     const isSeen = (gate: Gate): boolean =>
-      gate === limit?.gate || [...this.names.keys()].some(({ limits }) => limits?.gates.includes(gate));
+      gate === limit?.gate ||
+      [...this.names.keys()].some(({ limits }) => limits?.gates.some((own) => own === gate));
     return this.watched
       .waitedFor(row.completed / 2)
       .filter((gate) => !isSeen(gate))

@@ -27,10 +27,11 @@ import { isInTaskOf, isPausedBy, WaitGraph } from './wait-graph.js';
 const MOST_SIBLINGS = 3;
 const MOST_LINES = 60;
 
-const WHY_BUSY: Record<string, string | undefined> = {
-  drain: 'the promise from its callback has not settled',
-  toChannel: 'its channel has no room',
-  toWritable: 'its stream has not drained',
+const WHY_BUSY = {
+  callback: 'the promise from its callback has not settled',
+  channel: 'its channel has no room',
+  stream: 'its stream has not drained',
+  unknown: 'it has not asked for another value',
 };
 
 /**
@@ -93,7 +94,7 @@ export class Explainer {
       const queued = gauge.sinkQueue?.queued;
       const why = queued
         ? `it has ${counted(queued, 'value')} queued`
-        : (WHY_BUSY[row.kind] ?? 'it has not asked for another value');
+        : WHY_BUSY[row.traits.waitsFor ?? 'unknown'];
       this.#say(`${this.#name(gauge)} has been busy for ${duration(this.#time - gauge.changedAt)}: ${why}.`);
     } else if (row.role === 'task') this.#visitStage(gauge, path);
     else if (!part.below.open) this.#say(`${this.#name(gauge)} is paused by the demand below it.`);

@@ -1,17 +1,10 @@
 import { now } from '../core/clock.js';
 import type { DiscardReason } from '../core/options.js';
 import type { Outcome, Probe, Watched } from '../core/probe.js';
-import {
-  Activity,
-  limitsOf,
-  narrowestGateOf,
-  type Outlet,
-  readActivity,
-  sinkQueueOf,
-  slotsOf,
-} from './inspect.js';
+import { limitsOf, narrowestGateOf, type Outlet, sinkQueueOf, slotsOf } from './inspect.js';
 import type { Row } from './row.js';
 import { Stopwatch } from './stopwatch.js';
+import { Activity, readActivity } from './activity.js';
 import type { CachedClock } from './cached-clock.js';
 
 /** Tasks that end fewer milliseconds apart are so cheap that reading the clock would dominate. */
@@ -54,7 +47,7 @@ export class Gauge implements Probe {
     row.subscriptions++;
     row.live.add(this);
     row.span.enter(time);
-    readActivity(part, row.role, this.activity);
+    readActivity(part, this.activity);
   }
 
   reads(): void {
@@ -106,7 +99,7 @@ export class Gauge implements Probe {
     if (this.calls.timing) this.endCall();
     const { row, activity: before } = this;
     const after = this.#spare;
-    readActivity(this.part, row.role, after);
+    readActivity(this.part, after);
     if (!this.#fresh) {
       if (isSame(before, after)) return;
       this.#tick(false);

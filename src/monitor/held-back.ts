@@ -42,7 +42,7 @@ export function aboutHeldBack(row: Row, limit: LimitLoad | undefined): string {
   return `${idle}, while results wait for an earlier one. Raise lookahead, or drop ordered.`;
 }
 
-function cureFor({ kind, fixed }: Gate): string {
+function cureFor({ rest, fixed }: Gate): string {
   if (!fixed) return 'If it is at its max, raise the max, or share it less.';
-  return `Raise that limit, ${kind === 'Waves' ? 'shorten its pause, ' : ''}or share it less.`;
+  return `Raise that limit, ${rest === undefined ? '' : 'shorten its pause, '}or share it less.`;
 }

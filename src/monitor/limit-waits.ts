@@ -1,6 +1,5 @@
 import { now } from '../core/clock.js';
 import type { Gate } from '../limits/gate.js';
-import { periodOf } from './inspect.js';
 import { Span } from './span.js';
 
 /** Limits may be made from data, one for each host. Only those that were full for longest are kept. */
@@ -49,7 +48,7 @@ export class LimitWaits {
     if (this.#gates.size === MOST_GATES) {
       this.#gates.delete(this.at(time).reduce((a, b) => (b.ms < a.ms ? b : a)).gate);
     }
-    const full = new FullTime(periodOf(gate), this.#createdAt);
+    const full = new FullTime(gate.period, this.#createdAt);
     this.#gates.set(gate, full);
     return full;
   }

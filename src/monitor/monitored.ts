@@ -2,14 +2,14 @@ import { type MonoTypeOperatorFunction, Observable, type Observer, type Subscrip
 import { now } from '../core/clock.js';
 import { ALWAYS_OPEN, type Demand, type Waiter } from '../core/demand.js';
 import { Inlet } from '../core/inlet.js';
-import { findLink } from '../core/link.js';
+import { type Destination, findLink } from '../core/link.js';
 import { Entry } from '../core/list.js';
 import type { Downstream } from '../core/part.js';
-import type { Probe, Watched, Watcher } from '../core/probe.js';
+import type { Description, Probe, Watched, Watcher } from '../core/probe.js';
 import { Scope } from '../core/scope.js';
 import type { Gate } from '../limits/gate.js';
 import type { Gauge } from './gauge.js';
-import { feedsSink, outletOf } from './inspect.js';
+import { feedsSink, outletBelow } from './inspect.js';
 import { type Monitor, trackerOf } from './monitor.js';
 import type { Tracker } from './tracker.js';
 
@@ -27,7 +27,7 @@ class TapWatcher implements Watcher {
 
   /** The wait counts for the stage in whose task it is. */
   watchWait(subscriber: Subscription, gate: Gate): () => void {
-    const outlet = outletOf({ subscriber }, (part) => this.tracker.gauges.get(part));
+    const outlet = outletBelow(subscriber, (part) => this.tracker.gauges.get(part));
     const stage = outlet?.task ? outlet.to.row : outlet?.to.row.parent;
     const end = stage?.waits.begin(gate, now());
     const endOuter = this.outer?.watchWait?.(subscriber, gate);
@@ -42,6 +42,7 @@ class TapWatcher implements Watcher {
 class Tap<T> implements Observer<T>, Watched {
   readonly kind = 'monitored';
   readonly name = undefined;
+  readonly description: Description = { role: 'consumer' };
   readonly queued = 0;
   readonly below: Demand;
   readonly demand: Demand;
@@ -77,6 +78,10 @@ class Tap<T> implements Observer<T>, Watched {
       if (!this.scope.parent && !this.#completed) this.scope.end();
     });
     inlet.listen(source);
+  }
+
+  whereTo(): Destination {
+    return { part: this, subscriber: this.subscriber };
   }
 
   next(value: T): void {

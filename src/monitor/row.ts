@@ -1,17 +1,27 @@
+import type { Description, Watched, WatchedSink } from '../core/probe.js';
 import { now } from '../core/clock.js';
 import type { Named } from '../core/errors.js';
 import type { Gate } from '../limits/gate.js';
 import type { LimitSet } from '../limits/limit-set.js';
-import type { Gauge } from './gauge.js';
+import type { Activity, Throttle } from './activity.js';
 import { Histogram } from './histogram.js';
-import { backlogOf, runningIn, type Throttle } from './inspect.js';
+import { backlogOf, runningIn } from './inspect.js';
 import { LimitWaits } from './limit-waits.js';
 import type { StageRole, StageSnapshot } from './snapshot.js';
 import { Span } from './span.js';
 
+/** What the parts of a row have said about themselves. It refers to none of them. */
+export interface Traits extends Pick<Description, 'role'> {
+  readonly queue: Description['queue'];
+  readonly readsChannel: boolean;
+  /** For a consumer that is a sink. */
+  readonly waitsFor: WatchedSink['waitsFor'];
+}
+
 /** The running totals of one stage over all its subscriptions. It keeps none that has ended. */
 export class Row implements Named {
-  readonly live = new Set<Gauge>();
+  readonly role: StageRole;
+  readonly live = new Set<{ readonly part: Watched; readonly activity: Activity }>();
   readonly span = new Span();
   /** Grows as work gets done. Failed attempts, and values that only pile up, do not count. */
   progress = 0;
@@ -51,10 +61,12 @@ export class Row implements Named {
   constructor(
     readonly kind: string,
     readonly name: string | undefined,
-    readonly role: StageRole,
+    readonly traits: Traits,
     readonly below: Row | undefined,
     readonly parent: Row | undefined,
-  ) {}
+  ) {
+    this.role = traits.role;
+  }
 
   /** The share of its input that it has dealt with, rather than stored or dropped. */
   get passed(): number {
@@ -70,7 +82,8 @@ export class Row implements Named {
 
   /** Whether it is the `toChannel` whose channel another pipeline's source reads, going by the name. */
   sendsTo(reader: Row): boolean {
-    if (this.kind !== 'toChannel' || reader.kind !== 'Channel' || reader.name !== this.name) return false;
+    if (this.traits.waitsFor !== 'channel' || !reader.traits.readsChannel || reader.name !== this.name)
+      return false;
     let end = reader;
     while (end.below) end = end.below;
     return end !== this;

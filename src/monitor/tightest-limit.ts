@@ -1,5 +1,4 @@
 import type { Gate } from '../limits/gate.js';
-import { periodOf } from './inspect.js';
 import type { Row } from './row.js';
 
 /** How near a limit object is to capping a stage, however many slots that has. */
@@ -59,5 +58,5 @@ function usedShare(gate: Gate, rows: readonly Row[], ms: number): number {
   }
   // However many slots there are, the starts of a rate span this many whole windows.
   const windows = Math.max(0, Math.ceil(used / gate.capacity) - 1);
-  return (isRate ? windows * periodOf(gate) : used / gate.capacity) / ms;
+  return (isRate ? windows * gate.period : used / gate.capacity) / ms;
 }

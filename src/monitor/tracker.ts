@@ -1,15 +1,6 @@
 import type { Watched, Watcher } from '../core/probe.js';
 import { bothProbes, Gauge } from './gauge.js';
-import {
-  capacityOf,
-  feedsSink,
-  isBranch,
-  limitsOf,
-  type Outlet,
-  outletOf,
-  roleOf,
-  sinkOf,
-} from './inspect.js';
+import { describe, feedsSink, limitsOf, type Outlet, outletOf } from './inspect.js';
 import { Row } from './row.js';
 import { Span } from './span.js';
 import { CachedClock } from './cached-clock.js';
@@ -72,12 +63,13 @@ export class Tracker implements Watcher {
 
   /** A named stage is known by its name, and any other by its place and its limit. */
   #rowFor(part: Watched, outlet: Outlet<Gauge> | undefined): Row {
-    const role = roleOf(part);
-    const { kind, name: ownName } = (role === 'consumer' && feedsSink(part) && sinkOf(part.scope)) || part;
+    const { role, capacity = Infinity, queue, splitter, channel } = describe(part);
+    const sink = role === 'consumer' && feedsSink(part) ? part.scope.sink : undefined;
+    const { kind, name: ownName } = sink ?? part;
     const below = outlet?.to.row;
     const parent = outlet?.task ? below : below?.parent;
-    const size = role === 'task' ? limitsOf(part).count : capacityOf(part);
-    let name = isBranch(part) ? `${ownName ?? kind} branches` : ownName;
+    const size = role === 'task' ? limitsOf(part).count : capacity;
+    let name = splitter ? `${ownName ?? kind} branches` : ownName;
     let key = `${role} ${kind} ${name === undefined ? `${size} ${this.#ids.get(below)} ${!outlet?.task}` : `"${name}`}`;
     if (!this.#rows.has(key) && this.#rows.size >= MOST_ROWS) {
       name = `other ${kind}`;
@@ -85,7 +77,13 @@ export class Tracker implements Watcher {
     }
     let row = this.#rows.get(key);
     if (!row) {
-      row = new Row(kind, name, role, below, parent);
+      row = new Row(
+        kind,
+        name,
+        { role, queue, readsChannel: !!channel, waitsFor: sink?.waitsFor },
+        below,
+        parent,
+      );
       this.#ids.set(row, this.#rows.size);
       this.#rows.set(key, row);
     }

@@ -4,6 +4,7 @@ import { label, overflowError } from '../core/errors.js';
 import { ExaminingStage } from '../core/examining-stage.js';
 import type { DiscardReason, QueueOptions } from '../core/options.js';
 import type { Downstream, Outbox } from '../core/part.js';
+import type { Description } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 
 /**
@@ -46,6 +47,10 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
     this.#maxWait = options.maxWait ?? Infinity;
     this.#maxWeight = options.maxWeight ?? Infinity;
     this.#weigh = options.weigh;
+  }
+
+  protected override describe(): Description {
+    return { role: 'buffer', capacity: this.size, queue: 'batches' };
   }
 
   protected accept(value: T): void {

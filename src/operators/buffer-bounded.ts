@@ -3,6 +3,7 @@ import { badArgument, checkCount } from '../core/check.js';
 import { overflowError } from '../core/errors.js';
 import { checkHoldOptions, type HoldOptions } from '../core/options.js';
 import type { Downstream } from '../core/part.js';
+import type { Description } from '../core/probe.js';
 import { QueueStage } from '../core/queue-stage.js';
 
 /**
@@ -26,6 +27,10 @@ class BoundedBuffer<T> extends QueueStage<T> {
     // With no room for even one value, a paced source must see the demand below as it is.
     super('bufferBounded', subscriber, { ...options, maxQueued: capacity }, capacity, capacity === 0);
     this.#policy = options.overflow;
+  }
+
+  protected override describe(): Description {
+    return { ...super.describe(), queue: 'buffer' };
   }
 
   protected override overflow(): void {

@@ -103,5 +103,7 @@ export function expandBounded<T, R>(
   const makeParts = (stage: TaskStage<T>): Parts<T> =>
     assemble(stage, plan, { backlog: (jobs) => new FrontierBacklog(stage, jobs, expansion) });
   return (source) =>
-    new Observable((subscriber) => new TaskStage(subscriber, plan, task as Task<T, R>, makeParts).connect(source));
+    new Observable((subscriber) =>
+      new TaskStage(subscriber, plan, task as Task<T, R>, makeParts).connect(source),
+    );
 }

@@ -121,7 +121,9 @@ export function mergeBounded<T>(
   checkType('mergeBounded', 'task', task, 'function');
   return (source) => {
     const inputs = flattens ? source.pipe(tap<T>(holdRejection)) : source;
-    return new Observable((subscriber) => new TaskStage(subscriber, plan, task, (stage) => assemble(stage, plan)).connect(inputs));
+    return new Observable((subscriber) =>
+      new TaskStage(subscriber, plan, task, (stage) => assemble(stage, plan)).connect(inputs),
+    );
   };
 }
 

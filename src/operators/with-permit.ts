@@ -3,7 +3,7 @@ import { isAbort } from '../core/abort.js';
 import { badArgument } from '../core/check.js';
 import { ALWAYS_OPEN } from '../core/demand.js';
 import { Inlet } from '../core/inlet.js';
-import { findLink } from '../core/link.js';
+import { type Destination, findLink } from '../core/link.js';
 import type { Downstream } from '../core/part.js';
 import type { Outcome } from '../core/probe.js';
 import { Scope } from '../core/scope.js';
@@ -42,6 +42,10 @@ class PermitHolder<T> implements Observer<T> {
     }
     this.subscriber.add(() => this.#end('aborted'));
     this.#subscribe();
+  }
+
+  whereTo(): Destination {
+    return { subscriber: this.subscriber };
   }
 
   next(value: T): void {

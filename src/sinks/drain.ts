@@ -71,6 +71,6 @@ export function drain<T>(
       fail(error);
     }
   };
-  const sink: Sink<T> = new Sink('drain', options, each ? consume : noop);
+  const sink: Sink<T> = new Sink('drain', options, each ? consume : noop, 'callback');
   return runSink(sink, source, !!each);
 }

@@ -3,10 +3,12 @@ import { deliverAbort, isAbort, onAbort } from '../core/abort.js';
 import { checkAmount, checkObservable, checkSignal } from '../core/check.js';
 import { startTimer } from '../core/clock.js';
 import { DemandSignal } from '../core/demand.js';
-import { isOverflow, type Named } from '../core/errors.js';
+import { isOverflow } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
+import type { Destination } from '../core/link.js';
 import { checkHoldOptions, type QueueOptions } from '../core/options.js';
 import { COMPLETED, type Ending } from '../core/part.js';
+import type { Description, WatchedSink } from '../core/probe.js';
 import { QueueStage } from '../core/queue-stage.js';
 import { Scope } from '../core/scope.js';
 import { StallTimer } from './stall-timer.js';
@@ -36,6 +38,13 @@ export function checkSink<T>(where: string, source: Observable<T>, options: Sink
   if (options.grace !== undefined) checkAmount(where, 'grace', options.grace, true);
 }
 
+/** Holds what an unpaced source sends while the sink is busy. */
+class SinkQueue<T> extends QueueStage<T> {
+  protected override describe(): Description {
+    return { role: 'consumer' };
+  }
+}
+
 /**
  * The end of a pipeline, and its root scope. The consumer sets its demand with `ask` and `hold`.
  *
@@ -43,7 +52,7 @@ export function checkSink<T>(where: string, source: Observable<T>, options: Sink
  * finished with the last value. An abort does not wait for that, and an overflow waits only until
  * the consumer has been stalled for the grace.
  */
-export class Sink<T> extends Scope implements Observer<T>, Named {
+export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
   readonly name: string | undefined;
   /** Resolves, and never rejects, when the pipeline has stopped and its cleanups have settled. */
   readonly done: Promise<Ending>;
@@ -62,11 +71,20 @@ export class Sink<T> extends Scope implements Observer<T>, Named {
     readonly kind: string,
     readonly options: SinkOptions<T>,
     readonly next: (value: T) => void,
+    readonly waitsFor: WatchedSink['waitsFor'] = undefined,
   ) {
     super();
     this.name = options.name;
     this.stall = new StallTimer(options.grace ?? GRACE);
     this.done = new Promise((resolve) => (this.#resolve = resolve));
+  }
+
+  override get sink(): WatchedSink {
+    return this;
+  }
+
+  whereTo(): Destination {
+    return { isSink: true, isAtWork: () => true };
   }
 
   /** A consumer that may `hold` needs a queue, in case its source is unpaced. */
@@ -77,7 +95,7 @@ export class Sink<T> extends Scope implements Observer<T>, Named {
     this.endings.add(onAbort(signal, () => deliverAbort(signal?.reason, abort)));
     this.#inlet.listen(
       mayHold
-        ? new Observable((subscriber) => new QueueStage(this.kind, subscriber, this.options).connect(source))
+        ? new Observable((subscriber) => new SinkQueue(this.kind, subscriber, this.options).connect(source))
         : source,
     );
   }

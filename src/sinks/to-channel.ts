@@ -25,7 +25,7 @@ class ChannelSink<T> implements Producer, BlockedSender<T> {
     readonly state: ChannelState<T>,
     options: SinkOptions<T>,
   ) {
-    this.sink = new Sink('toChannel', options, (value) => this.#send(value));
+    this.sink = new Sink('toChannel', options, (value) => this.#send(value), 'channel');
     this.done = this.sink.done;
   }
 

@@ -3,9 +3,11 @@ import { isAbort } from '../core/abort.js';
 import { type Demand, DemandSignal, type Waiter } from '../core/demand.js';
 import { overflowError } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
+import type { Destination } from '../core/link.js';
 import { Entry, List } from '../core/list.js';
 import { type DiscardReason, MAX_QUEUED, type QueueOptions } from '../core/options.js';
 import { COMPLETED, type Downstream, Part } from '../core/part.js';
+import type { Description } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 
 /** One input, and the demand that it sees: the demand below, closed from each value to its next turn. */
@@ -29,6 +31,10 @@ export class Input<T> implements Demand, Observer<T> {
   wait(waiter: Waiter): void {
     this.ownDemand.wait(waiter);
     this.owner.queueUp(this);
+  }
+
+  whereTo(): Destination {
+    return { part: this.owner, subscriber: this.owner.subscriber };
   }
 
   next(value: T): void {
@@ -112,6 +118,10 @@ export class FairMerge<T> extends Part<T, T> {
     this.#disconnect();
     this.ending = { failed: true, error };
     this.pump();
+  }
+
+  protected override describe(): Description {
+    return { role: 'buffer' };
   }
 
   protected step(): void {

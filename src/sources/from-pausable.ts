@@ -1,6 +1,7 @@
 import { Observable, type Observer } from 'rxjs';
 import { checkOptions, checkType } from '../core/check.js';
 import { checkHoldOptions, type DiscardReason, type QueueOptions } from '../core/options.js';
+import type { Description } from '../core/probe.js';
 import { QueueStage } from '../core/queue-stage.js';
 import { kindOf } from './cursor.js';
 
@@ -52,8 +53,12 @@ class PausableSource<T> extends QueueStage<T> {
 
   override next(value: T): void {
     super.next(value);
-    // The relay's short cut does not pump, and the value may have closed the demand.
+    // The queue's short cut does not pump, and the value may have closed the demand.
     if (!this.#paused) this.pump();
+  }
+
+  protected override describe(): Description {
+    return { role: 'source' };
   }
 
   /** Outside the pump's guard, because `resume` may emit in a loop until it is paused again. */

@@ -2,6 +2,7 @@ import type { ObservableInput } from 'rxjs';
 import { Inlet, type Supplier } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import { COMPLETED, Part } from '../core/part.js';
+import type { Description } from '../core/probe.js';
 import { type Cancellation, type Cursor, type InputKind, openCursor } from './cursor.js';
 
 /** Reads an input while demand is open, one read at a time. It serves `fromPull` and tasks alike. */
@@ -82,6 +83,10 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
       }
     }
     super.pump();
+  }
+
+  protected override describe(): Description {
+    return { role: 'source' };
   }
 
   protected step(): void {

@@ -4,10 +4,10 @@ import type { Scope } from '../core/scope.js';
 import type { Grant } from '../limits/claim.js';
 import { sizeOf } from '../limits/limit-set.js';
 import type { PermitSource } from '../limits/permit-source.js';
+import type { Host } from './host.js';
 import { type Job, type KeyLimits, State } from './job.js';
 import type { Jobs } from './jobs.js';
 import { lookaheadOf, type Plan } from './options.js';
-import type { Host } from './parts.js';
 
 /** How long a slot waits for its task's cleanup. One that never ends must not hang the stage. */
 const LONGEST_CLEANUP = 5000;

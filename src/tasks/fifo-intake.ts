@@ -1,7 +1,8 @@
 import type { Gate } from '../limits/gate.js';
 import type { Admission } from './admission.js';
+import type { Host } from './host.js';
 import { type Job, State, type Ticket } from './job.js';
-import type { Backlog, Host, Intake } from './parts.js';
+import type { Backlog, Intake } from './parts.js';
 import { Retries } from './retries.js';
 
 /** Starts values in the order of the backlog. Retries go first, because their values came earlier. */

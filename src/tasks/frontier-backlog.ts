@@ -3,10 +3,11 @@ import { label, overflowError } from '../core/errors.js';
 import { type DiscardReason, MAX_QUEUED } from '../core/options.js';
 import { Ring } from '../core/ring.js';
 import { type Frontier, PlainFrontier, type Visit } from './frontier.js';
+import type { Host } from './host.js';
 import type { Job } from './job.js';
 import type { Jobs } from './jobs.js';
 import { LevelFrontier } from './level-frontier.js';
-import type { Backlog, Feedback, Host } from './parts.js';
+import type { Backlog, Feedback } from './parts.js';
 import { Context, type ExpandContext } from './task.js';
 
 export interface Expansion<T, R> {

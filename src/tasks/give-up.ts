@@ -65,7 +65,8 @@ export function giveUp<T>(parts: Parts<T>, probe: Probe | undefined, what: Givin
     if (!job.reported) losses.values.push(job.value);
     job.reported = true;
     job.cutShort = reason;
-    if (live && cutShort(parts, probe, job, reason, job === failed ? 'failed' : 'aborted')) losses.running.push(job);
+    if (live && cutShort(parts, probe, job, reason, job === failed ? 'failed' : 'aborted'))
+      losses.running.push(job);
     while (drops && job.resultCount) losses.results.push(jobs.takeResult(job));
   }
   for (const value of backlog.takeAll(reason)) losses.values.push(value);

@@ -81,7 +81,15 @@ export class Group implements Named {
       if (!member.begun) this.#scope.discard(options.onDiscard, member.work, reason);
     };
     this.name = name;
-    this.#plan = { kind: this.kind, name, limits, maxQueued, onDiscard, failFast: true, overflowAdvice: ADVICE };
+    this.#plan = {
+      kind: this.kind,
+      name,
+      limits,
+      maxQueued,
+      onDiscard,
+      failFast: true,
+      overflowAdvice: ADVICE,
+    };
   }
 
   go(work: Work): void {

@@ -2,10 +2,12 @@ import { from, type ObservableInput, type Observer } from 'rxjs';
 import { LazySignal } from '../core/abort.js';
 import { badArgument } from '../core/check.js';
 import { DemandSignal } from '../core/demand.js';
-import { label, type Named } from '../core/errors.js';
+import { label } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
+import type { Destination } from '../core/link.js';
 import { Entry } from '../core/list.js';
 import type { DiscardReason } from '../core/options.js';
+import type { Watched } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Scope } from '../core/scope.js';
 import type { Grant } from '../limits/claim.js';
@@ -43,7 +45,7 @@ export interface KeyLimits {
 }
 
 /** Where a job reports what its task does. Only a running job reports anything but a lost result. */
-export interface JobOwner<T> extends Named {
+export interface JobOwner<T> extends Watched {
   readonly scope: Scope;
   readonly ordered: boolean;
   /** One result of a task that may have more. */
@@ -149,6 +151,10 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
     if (scope === undefined || scope.pending === 0) return undefined;
     this.#scope = undefined;
     return scope;
+  }
+
+  whereTo(): Destination {
+    return { part: this.owner, task: this, subscriber: this.owner.subscriber };
   }
 
   next(result: unknown): void {

@@ -1,6 +1,6 @@
 import { List } from '../core/list.js';
 import { Job, type JobOwner, State, type Ticket } from './job.js';
-import type { Output } from './parts.js';
+import type { Output } from './output.js';
 
 /** A job that leaves a stage fuller than this is not kept, so a burst's memory goes back. */
 const MOST_SPARE_JOBS = 1024;

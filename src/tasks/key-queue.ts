@@ -1,6 +1,6 @@
 import { Entry } from '../core/list.js';
 import { Ring } from '../core/ring.js';
-import type { Gate } from '../limits/gate.js';
+import type { LimitGate } from '../limits/limit-gate.js';
 import type { PermitSource } from '../limits/permit-source.js';
 import type { Job, KeyLimits, Ticket } from './job.js';
 import { Retries } from './retries.js';
@@ -31,7 +31,7 @@ export class KeyQueue<T> implements KeyLimits {
     readonly owner: KeyOwner<T>,
     readonly key: unknown,
     readonly count: number,
-    readonly gates: readonly Gate[],
+    readonly gates: readonly LimitGate[],
   ) {
     this.permits = gates[0]?.permits(gates, true, () => owner.permitsCame(this));
   }

@@ -1,12 +1,14 @@
 import { label } from '../core/errors.js';
 import { List } from '../core/list.js';
 import type { Gate } from '../limits/gate.js';
+import type { LimitGate } from '../limits/limit-gate.js';
 import { toLimitSet } from '../limits/limit-set.js';
 import type { Admission } from './admission.js';
+import type { Host } from './host.js';
 import { Job, State, type Ticket } from './job.js';
 import { type KeyOwner, KeyQueue } from './key-queue.js';
 import type { PerKey } from './options.js';
-import type { Backlog, Host, Intake } from './parts.js';
+import type { Backlog, Intake } from './parts.js';
 
 /** Sorts values by key. Keys take turns, each in its own order, and a blocked key delays no other. */
 export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
@@ -23,7 +25,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   #served: KeyQueue<T> | undefined;
   /** The value that users' callbacks are looking at. They may cancel it meanwhile. */
   #inHand: Ticket<T> | undefined;
-  readonly #stageGates: readonly Gate[];
+  readonly #stageGates: readonly LimitGate[];
 
   constructor(
     readonly host: Host<T>,
@@ -50,7 +52,8 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   fill(): boolean {
     const { host, backlog, admission } = this;
     const { jobs } = admission;
-    if (!backlog.length || (jobs.output.ordered && !(admission.hasRoom() && host.hasIdleSlot()))) return false;
+    if (!backlog.length || (jobs.output.ordered && !(admission.hasRoom() && host.hasIdleSlot())))
+      return false;
     if (!host.mayTake() || !backlog.ready()) return false;
     const ticket = (this.#inHand = jobs.admit(backlog.take()));
     try {
@@ -136,9 +139,18 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     if (known && !(known.idle && this.#isCool(known))) return known;
     known?.entry.leave();
     if (typeof limit === 'number') return new KeyQueue(this, key, limit, stageGates);
-    const { count, gates } = toLimitSet(label(this.host), 'the result of perKey.limit', limit.call(this.perKey, key));
+    const { count, gates } = toLimitSet(
+      label(this.host),
+      'the result of perKey.limit',
+      limit.call(this.perKey, key),
+    );
     for (const gate of gates) gate.givenToKeys++;
-    return new KeyQueue(this, key, count, gates.length ? [...new Set([...gates, ...stageGates])] : stageGates);
+    return new KeyQueue(
+      this,
+      key,
+      count,
+      gates.length ? [...new Set([...gates, ...stageGates])] : stageGates,
+    );
   }
 
   #add(queue: KeyQueue<T>, ticket: Ticket<T>): void {
@@ -154,7 +166,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   }
 
   #nextReadyQueue(): KeyQueue<T> | undefined {
-    for (let queue; (queue = this.#ready.first); ) {
+    for (let queue; (queue = this.#ready.first);) {
       if (this.#blocked && queue !== this.#served) break;
       if (this.#reserve(queue)) return queue;
     }
@@ -172,7 +184,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     if (this.#served === queue) this.#served = undefined;
     if (!permits || permits.reserve()) return true;
     queue.entry.leave();
-    if (this.#stageGates.includes(permits.blocker as Gate)) this.#blocked = queue;
+    if (this.#stageGates.includes(permits.blocker as LimitGate)) this.#blocked = queue;
     return false;
   }
 
@@ -195,7 +207,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
 
   /** Arrivals pay for the forgetting, so it needs no timer. A warm key cannot hold up the rest. */
   #forgetCooled(): void {
-    for (let queue; (queue = this.#cooling.first); ) {
+    for (let queue; (queue = this.#cooling.first);) {
       queue.entry.leave();
       if (!this.#isCool(queue)) return this.#cooling.push(queue.entry);
       this.byKey.delete(queue.key);

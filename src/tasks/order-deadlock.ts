@@ -1,5 +1,5 @@
 import type { Ring } from '../core/ring.js';
-import type { Gate } from '../limits/gate.js';
+import type { PermitSource } from '../limits/permit-source.js';
 import type { Stall } from '../limits/stall.js';
 import { type Job, State } from './job.js';
 
@@ -15,9 +15,9 @@ export class OrderDeadlock<T> {
   found = false;
   #stall: Stall | undefined;
 
-  /** `lookAgain` is called if a circle of waits closes by no act of this stage's. */
+  /** `stagePermits` gives the source of the stage's own permits. `lookAgain` is called if a circle of waits closes by no act of this stage's. */
   constructor(
-    readonly stageGates: readonly Gate[],
+    readonly stagePermits: () => PermitSource | undefined,
     readonly lookAgain: () => void,
   ) {}
 
@@ -25,9 +25,9 @@ export class OrderDeadlock<T> {
   review(earliest: Job<T> | undefined, toWake: Ring<Job<T>>): void {
     this.leave();
     if (this.streams.size && earliest?.state === State.Waiting) {
-      const needs = earliest.key?.permits?.gates ?? this.stageGates;
+      const needs = earliest.key?.permits ?? this.stagePermits();
       const permits = [...this.streams].flatMap(({ permit }) => permit ?? []);
-      this.#stall = needs[0]?.stall(needs, permits, this.lookAgain);
+      this.#stall = needs?.stall(permits, this.lookAgain);
     }
     const found = !!this.#stall?.circular;
     if (found && !this.found) for (const job of this.streams) toWake.push(job);

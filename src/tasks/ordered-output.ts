@@ -2,7 +2,7 @@ import { Entry, List } from '../core/list.js';
 import type { Ring } from '../core/ring.js';
 import { type Job, State } from './job.js';
 import type { OrderDeadlock } from './order-deadlock.js';
-import type { Output } from './parts.js';
+import type { Output } from './output.js';
 
 /** Lets results leave in the order of their values, as `concatMap` would give them. */
 export class OrderedOutput<T> implements Output<T> {

@@ -1,14 +1,13 @@
 // The contracts between the task stage and the parts that it is handed. A value passes them in turn:
 //
 //   source → backlog → intake → admission → task → output → subscriber
-import type { Named } from '../core/errors.js';
 import type { DiscardReason } from '../core/options.js';
-import type { Ending } from '../core/part.js';
 import type { Ring } from '../core/ring.js';
 import type { Gate } from '../limits/gate.js';
 import type { Admission } from './admission.js';
 import type { Job, Ticket } from './job.js';
 import type { Jobs } from './jobs.js';
+import type { Output } from './output.js';
 import type { Context } from './task.js';
 
 /** The values that have not been admitted: those from the source, and any that results lead to. */
@@ -56,53 +55,6 @@ export interface Intake<T> {
   retry(job: Job<T>, delay: number): void;
   /** Removes and returns the waiting and resting values that `which` picks. */
   cancel(which: (ticket: Ticket<T>) => boolean): Ticket<T>[];
-}
-
-/** Decides when a result may leave. */
-export interface Output<T> {
-  readonly ordered: boolean;
-  /** The job whose result may leave next, if there is one. */
-  readonly due: Job<T> | undefined;
-  /** The first job that has not ended, if later ones must wait for it. */
-  readonly earliest: Job<T> | undefined;
-  /** Whether streaming tasks are to run on although their results wait. */
-  readonly unpaced: boolean;
-  /** A job has been made. */
-  add(job: Job<T>): void;
-  /** Whether a result of this job would be the next to leave. */
-  isNext(job: Job<T>): boolean;
-  /** A result has been added to the job's own queue. */
-  queued(job: Job<T>): void;
-  /** A result has been taken from the job that was due. */
-  taken(): void;
-  /** The job's task has given a result and goes on. */
-  streams(job: Job<T>): void;
-  /** The job will give no more results. */
-  ended(job: Job<T>): void;
-  /** The job has left the stage. */
-  remove(job: Job<T>): void;
-  /** Ends each step. It adds to `toWake` the paused tasks that must now run on. */
-  review(toWake: Ring<Job<T>>): void;
-  /** The stage has ended. */
-  close(): void;
-}
-
-/** What the parts may ask of their stage. */
-export interface Host<T> extends Named {
-  readonly closed: boolean;
-  readonly ending: Ending | undefined;
-  /** Whether the source has had the chance to send a value for a free slot, and has not. */
-  readonly sourceIsDry: boolean;
-  /** Whether a slot is free that no admitted value can use. */
-  hasIdleSlot(): boolean;
-  /** Whether to take another value now, rather than yield. */
-  mayTake(): boolean;
-  pump(): void;
-  /** Fails an admitted value because a callback threw on it, as if its task had. */
-  reject(ticket: Ticket<T>, error: unknown): void;
-  /** Fails the stage because there is no room for `value`, which is no longer held. */
-  refuse(value: T, error: Error): void;
-  discard(values: Iterable<T>, reason: DiscardReason): void;
 }
 
 export interface Parts<T> {

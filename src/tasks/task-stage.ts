@@ -3,16 +3,23 @@ import { isAbort, onAbort } from '../core/abort.js';
 import { overflowError } from '../core/errors.js';
 import type { DiscardReason } from '../core/options.js';
 import { COMPLETED, type Downstream } from '../core/part.js';
+import type { Description } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Stage } from '../core/stage.js';
 import type { Admission } from './admission.js';
 import { cutShort, endJob, giveUp, type GivingUp } from './give-up.js';
+import type { Host } from './host.js';
 import { type Job, type JobOwner, State, type Ticket } from './job.js';
 import type { Jobs } from './jobs.js';
 import type { Plan } from './options.js';
-import type { Backlog, Host, Intake, Output, Parts } from './parts.js';
+import type { Output } from './output.js';
+import type { Backlog, Feedback, Intake, Parts } from './parts.js';
 import { delayBeforeRetry } from './retries.js';
 import { Context, type Settled, type Task } from './task.js';
+
+export interface TaskDescription extends Description {
+  readonly tasks: Parts<unknown>;
+}
 
 const ONE_TASK_OVERFLOWS =
   'They are results of one task that cannot be paused: create its Observable with fromPull.';
@@ -28,8 +35,9 @@ const GROUPS_OVERFLOW =
  * compared with `true` and `false` there, because V8 tests truthiness more slowly.
  */
 export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner<T> {
-  readonly parts: Parts<T>;
   readonly ordered: boolean;
+  readonly #parts: Parts<T>;
+  readonly #feedback: Feedback<T> | undefined;
   readonly #jobs: Jobs<T>;
   readonly #backlog: Backlog<T>;
   readonly #intake: Intake<T>;
@@ -57,8 +65,9 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     makeParts: (stage: TaskStage<T>) => Parts<T>,
   ) {
     super(plan.kind, subscriber, plan);
-    const parts = (this.parts = makeParts(this));
+    const parts = (this.#parts = makeParts(this));
     this.#jobs = parts.jobs;
+    this.#feedback = parts.feedback;
     this.#backlog = parts.backlog;
     this.#intake = parts.intake;
     this.#admission = parts.admission;
@@ -102,7 +111,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
 
   jobResolved(job: Job<T>, result: unknown): void {
     // A promise calls back from an empty stack, so no step is running.
-    const isNext = this.parts.feedback === undefined && this.below.open === true && this.#output.isNext(job);
+    const isNext = this.#feedback === undefined && this.below.open === true && this.#output.isNext(job);
     if (!isNext || !this.mayPass()) return this.jobCompleted(job, [result]);
     if (this.#settle === true) result = { ok: true, input: job.value, value: result };
     this.suspendSteps();
@@ -117,9 +126,10 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
 
   jobEmitted(job: Job<T>, result: unknown): void {
     const output = this.#output;
-    const isPlain = this.#settle === false && this.parts.feedback === undefined && this.#emitting === false;
+    const isPlain = this.#settle === false && this.#feedback === undefined && this.#emitting === false;
     output.streams(job);
-    if (!isPlain || !this.below.open || !output.isNext(job) || !this.mayPass()) return this.#hold(job, result);
+    if (!isPlain || !this.below.open || !output.isNext(job) || !this.mayPass())
+      return this.#hold(job, result);
     const wasBusy = this.busy;
     job.emitted = this.#emitting = true;
     this.suspendSteps();
@@ -134,7 +144,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     if (job.state !== State.Running) return;
     this.#admission.release(job, 'done');
     this.probe?.taskEnded(job.startedAt, 'done');
-    endJob(this.parts, job);
+    endJob(this.#parts, job);
     this.pump();
     this.#checkForcedResults();
   }
@@ -168,7 +178,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     if (job.state === State.Ended) return;
     if (this.#settle) {
       this.#jobs.addResult(job, { ok: false, input: job.value, error });
-      if (cutShort(this.parts, this.probe, job, 'failed', 'failed')) this.#stop(job);
+      if (cutShort(this.#parts, this.probe, job, 'failed', 'failed')) this.#stop(job);
     } else if (this.failFast || isAbort(error)) {
       this.#failed = job;
       this.fail(error);
@@ -197,6 +207,14 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
 
   mayTake(): boolean {
     return this.#arriving || this.mayEmitMore();
+  }
+
+  protected override describe(): TaskDescription {
+    return {
+      role: 'task',
+      tasks: this.#parts as Parts<unknown>,
+      ...(!this.#feedback && { queue: 'backlog' }),
+    };
   }
 
   protected step(): void {
@@ -232,7 +250,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     const backlog = this.#backlog;
     // A group or a window loses what it emits before it is subscribed, so only the limits may delay it.
     const mayBeHot = isObservable(value);
-    const isNext = !this.#starting && backlog.wantsInput && this.#intake.starved && (mayBeHot || this.mayPass());
+    const isNext =
+      !this.#starting && backlog.wantsInput && this.#intake.starved && (mayBeHot || this.mayPass());
     backlog.arrivals.push(value);
     const unasked = this.pumpArrival(isNext ? () => this.#startArrival(mayBeHot) : undefined);
     if (unasked && this.queued - backlog.found > this.maxQueued) this.#overflow();
@@ -276,13 +295,16 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
 
   #start(job: Job<T>): void {
     const { probe } = this;
-    const { feedback } = this.parts;
+    const feedback = this.#feedback;
     job.state = State.Running;
     job.attempt++;
     this.#admission.start(job);
     if (probe !== undefined) job.startedAt = probe.taskStarted();
     this.#starting = true;
-    job.call(this.task, feedback === undefined ? new Context(job.index, job.attempt) : feedback.contextFor(job));
+    job.call(
+      this.task,
+      feedback === undefined ? new Context(job.index, job.attempt) : feedback.contextFor(job),
+    );
     this.#starting = false;
   }
 
@@ -297,7 +319,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     const asks = quiet && this.wantsInput();
     const read = asks ? this.inlet.supplier?.take() : undefined;
     if (read !== undefined) {
-      if (this.#direct === true && this.needsStep === false && admission.reserve()) this.#startDirectly(read.value);
+      if (this.#direct === true && this.needsStep === false && admission.reserve())
+        this.#startDirectly(read.value);
       else this.#enqueueRead(read.value);
     }
     this.resumeSteps();
@@ -346,7 +369,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   #accept(job: Job<T>, result: unknown): void {
     job.emitted = true;
     try {
-      if (job.state === State.Running) this.parts.feedback?.inspect(job, result);
+      if (job.state === State.Running) this.#feedback?.inspect(job, result);
     } catch (error) {
       this.reject(job, error);
     }
@@ -383,7 +406,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
 
   /** Takes no more input, and gives up the backlog and some admitted values. */
   #giveUp(what: GivingUp<T>): void {
-    const { running, values, results } = giveUp(this.parts, this.probe, { ...what, failed: this.#failed });
+    const { running, values, results } = giveUp(this.#parts, this.probe, { ...what, failed: this.#failed });
     this.withoutSteps(() => {
       this.disconnect();
       for (const job of running) this.#stop(job);

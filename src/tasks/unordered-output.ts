@@ -1,6 +1,6 @@
 import { Ring } from '../core/ring.js';
 import type { Job } from './job.js';
-import type { Output } from './parts.js';
+import type { Output } from './output.js';
 
 /** Lets results leave as they come. No job waits for another, so most events mean nothing to it. */
 export class UnorderedOutput<T> implements Output<T> {

@@ -46,7 +46,7 @@ class Recorder<T> implements ManualConsumer<T> {
   readonly subscriber: BareSubscriber<T> = new BareSubscriber(this);
   readonly values: T[] = [];
   readonly violations: string[] = [];
-  readonly link = { demand: new DemandSignal(false), scope: new Scope() };
+  readonly link = { demand: new DemandSignal(false), scope: new Scope(), closed: false, whereTo: () => ({}) };
   state: ManualConsumer<T>['state'] = 'active';
   error: unknown;
   /** How many more values may come before demand closes. */

@@ -211,7 +211,7 @@ it('lets go of each job of an ordered stage whose only slot is kept for the earl
     (subscriber) => void range(50).subscribe((n) => (inlet = subscriber).next(n)),
   );
   source.pipe(mergeBounded(new Semaphore(1), (n) => [n], { ordered: true })).subscribe();
-  expect(inlet.target.parts.jobs).toMatchObject({ admitted: 50, held: 0 });
+  expect(inlet.target.description.tasks.jobs).toMatchObject({ admitted: 50, held: 0 });
 });
 
 it('keeps a maxQueued that is below the default lookahead', () => {
@@ -257,7 +257,7 @@ it('looks for a jam among the streaming tasks alone, and tells only the limits t
   const perKey = { key: (n) => n > 0, limit: (later) => (later ? free : busy) };
   const task = (n) => (n === 1 ? counter(2) : sleep(1, n));
   const run = watch(collect(range(50).pipe(mergeBounded(4, task, { ordered: true, perKey }), probe)));
-  const walk = vi.spyOn(probe.parts.mergeBounded.parts.jobs.all, 'toArray');
+  const walk = vi.spyOn(probe.parts.mergeBounded.description.tasks.jobs.all, 'toArray');
   const stallsAt = (limit) => limit[Symbol.for('rx-sluice.gate')].stalls?.size ?? 0;
   await advance(100);
   expect([stallsAt(busy), stallsAt(free), walk.mock.calls.length]).toEqual([0, 1, 0]);
@@ -294,7 +294,7 @@ it('forgets a key whose value was cancelled while it rested', async () => {
     ),
   );
   await advance(10);
-  expect([...probe.parts.mergeBounded.parts.intake.byKey.keys()]).toEqual([0]);
+  expect([...probe.parts.mergeBounded.description.tasks.intake.byKey.keys()]).toEqual([0]);
 });
 
 it('fails a keyed stage on overflow with that error, even if onDiscard finishes it', async () => {

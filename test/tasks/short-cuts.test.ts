@@ -43,7 +43,7 @@ describe('the short cuts of a plain stage', () => {
       const probe = probing();
       const jobs = new Set();
       const task = async () => {
-        for (const job of probe.parts.mergeBounded.parts.jobs.list()) jobs.add(job);
+        for (const job of probe.parts.mergeBounded.description.tasks.jobs.list()) jobs.add(job);
       };
       await drain(fromPull(counter(1000)).pipe(mergeBounded(4, task, { ordered }), probe));
       for (const step of steps) expect(step.mock.calls.length).toBeLessThan(10);
@@ -193,7 +193,7 @@ describe('the short cuts of a plain stage', () => {
     );
     manualConsumer(burst, { open: true });
     await advance();
-    expect(probe.parts.mergeBounded.parts.jobs.all.toArray()).toHaveLength(1024);
+    expect(probe.parts.mergeBounded.description.tasks.jobs.all.toArray()).toHaveLength(1024);
   });
 
   it.each([false, true])('let no result overtake one that is queued, ordered: %s', (ordered) => {

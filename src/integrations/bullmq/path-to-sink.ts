@@ -1,24 +1,15 @@
-import { findLink, type Link } from '../../core/link.js';
-
-/** What an inlet leads to: a stage, a sink, or one task or input of its `owner`. */
-interface Target {
-  readonly closed?: boolean;
-  readonly subscriber?: object;
-  readonly owner?: { readonly subscriber: object };
-}
-
-type Hop = Link & { readonly closed?: boolean; readonly target?: Target };
+import { type Destination, findLink, type Link } from '../../core/link.js';
 
 /** The stages and the sink that a source's values pass through, as far as a branching point. */
 export class PathToSink {
-  readonly #hops: Hop[] = [];
+  readonly #hops: { readonly link: Link; readonly to: Destination }[] = [];
 
   /** Make it while subscribed: RxJS cuts the links when it unsubscribes. */
   constructor(subscriber: object) {
-    for (let hop: Hop | undefined = findLink(subscriber); hop?.target;) {
-      this.#hops.push(hop);
-      const { target }: { target: Target } = hop as Required<Hop>;
-      hop = findLink((target.owner ?? target).subscriber ?? target);
+    for (let link = findLink(subscriber); link;) {
+      const to = link.whereTo();
+      this.#hops.push({ link, to });
+      link = to.subscriber && findLink(to.subscriber);
     }
   }
 
@@ -27,9 +18,6 @@ export class PathToSink {
    * subscribe again, so it is not waiting for a job that was dropped.
    */
   get isFinishing(): boolean {
-    // A sink is its own scope.
-    return this.#hops.some(
-      ({ closed, target, scope }) => closed && (target === scope || target?.closed === false),
-    );
+    return this.#hops.some(({ link, to }) => link.closed && to.isAtWork?.());
   }
 }

@@ -8,6 +8,7 @@ import { label, overflowError } from '../../core/errors.js';
 import { ExaminingStage } from '../../core/examining-stage.js';
 import type { DiscardReason } from '../../core/options.js';
 import type { Downstream } from '../../core/part.js';
+import type { Description } from '../../core/probe.js';
 import { Ring } from '../../core/ring.js';
 import { runSink } from '../../sinks/drain.js';
 import { checkSink, Sink, type SinkOptions } from '../../sinks/sink.js';
@@ -84,6 +85,10 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
     if (this.pumpArrival() && this.queued > this.maxQueued) {
       this.refuse(this.#unsent.pop().value, overflowError(this, this.maxQueued));
     }
+  }
+
+  protected override describe(): Description {
+    return { role: 'consumer' };
   }
 
   protected step(): void {

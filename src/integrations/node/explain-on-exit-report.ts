@@ -1,7 +1,6 @@
 import type { Named } from '../../core/errors.js';
-import type { WaitAction } from '../../core/waits.js';
+import type { WaitAction } from '../../core/realm.js';
 import { Explainer } from '../../monitor/explainer.js';
-import { sinkOf } from '../../monitor/inspect.js';
 import { nameOf } from '../../monitor/names.js';
 import { count, counted, title } from '../../monitor/text.js';
 import type { Tracker } from '../../monitor/tracker.js';
@@ -93,7 +92,7 @@ function groupWaits(waits: readonly PendingWait[]): Group[] {
 
 function explainSink({ on: [sink] }: PendingWait, tracker: Tracker): string[] {
   const explainer = new Explainer(tracker, nameOf);
-  explainer.addPipelines(({ part }) => sinkOf(part.scope) === sink);
+  explainer.addPipelines(({ part }) => part.scope.sink === sink);
   const { lines } = explainer;
   return lines.length ? lines : ['Its source has not ended, or the work on its last value has not settled.'];
 }

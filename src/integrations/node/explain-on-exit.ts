@@ -3,7 +3,7 @@ import { noop } from '../../core/abort.js';
 import type { Named } from '../../core/errors.js';
 import { realm } from '../../core/realm.js';
 import type { Scope } from '../../core/scope.js';
-import type { WaitAction } from '../../core/waits.js';
+import type { WaitAction } from '../../core/realm.js';
 import { Tracker } from '../../monitor/tracker.js';
 import { captureStack } from './explain-on-exit-frames.js';
 import { formatWaits, type PendingWait } from './explain-on-exit-report.js';

@@ -24,7 +24,7 @@ export class WritableSink<T> extends Sink<T> {
   #stopWatching: (() => void) | undefined;
 
   constructor(writable: Writable, owned: boolean, options: SinkOptions<T>) {
-    super('toWritable', options, (value) => this.#write(value));
+    super('toWritable', options, (value) => this.#write(value), 'stream');
     this.#writable = writable;
     this.#writer = new Writer(writable, () => this.#onProgress());
     this.#owned = owned;

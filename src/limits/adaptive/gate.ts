@@ -1,7 +1,7 @@
 import { now } from '../../core/clock.js';
 import type { Outcome } from '../../core/probe.js';
-import type { Holder } from '../claim.js';
-import { Gate } from '../gate.js';
+import type { Holder } from '../gate.js';
+import { LimitGate } from '../limit-gate.js';
 import { Background } from './background.js';
 import { Ceiling } from './ceiling.js';
 import { Tuner } from './tuner.js';
@@ -10,7 +10,7 @@ import { Tuner } from './tuner.js';
 const MEMORY = 60_000;
 
 /** Its size is the lower of two opinions: one formed from latency, and one from overload errors. */
-export class AdaptiveGate extends Gate {
+export class AdaptiveGate extends LimitGate {
   override readonly fixed = false;
   override readonly timed = true;
   size: number;

@@ -1,4 +1,4 @@
-import type { Holder } from '../claim.js';
+import type { Holder } from '../gate.js';
 import type { Load } from './load.js';
 import { Sample } from './sample.js';
 

@@ -1,4 +1,4 @@
-import type { Holder } from '../claim.js';
+import type { Holder } from '../gate.js';
 import { Steady } from './steady.js';
 import { capacityOf, type Load } from './load.js';
 import { Ramp } from './ramp.js';
