@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { checkCount, checkObservable } from '../core/check.js';
-import { checkHoldOptions, type QueueOptions } from '../core/options.js';
+import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { branchesOf } from './branch.js';
 import type { Branches } from './branches.js';
 import { Splitter, Route } from './splitter.js';
@@ -55,7 +55,7 @@ export function broadcast<T, N extends number = number>(
   const kind = 'broadcast';
   checkObservable(kind, 'source', source);
   checkCount(kind, 'n', n, 1);
-  checkHoldOptions(kind, options);
+  checkHoldOptions(kind, options, [...QUEUE_OPTIONS, 'capacity']);
   const { capacity = 0 } = options;
   checkCount(kind, 'capacity', capacity, 0, true);
   const routes = Array.from({ length: n }, () => new Route<T>());

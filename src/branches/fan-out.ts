@@ -1,7 +1,7 @@
 import type { Observable } from 'rxjs';
 import { badArgument, checkCount, checkObservable, checkOptional } from '../core/check.js';
 import { label } from '../core/errors.js';
-import { checkHoldOptions, type QueueOptions } from '../core/options.js';
+import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { branchesOf } from './branch.js';
 import type { Branches } from './branches.js';
 import { Splitter, Route } from './splitter.js';
@@ -74,7 +74,7 @@ export function fanOut<T, N extends number = number>(
   const kind = 'fanOut';
   checkObservable(kind, 'source', source);
   checkCount(kind, 'n', n, 1);
-  checkHoldOptions(kind, options);
+  checkHoldOptions(kind, options, [...QUEUE_OPTIONS, 'by']);
   const { by, name } = options;
   checkOptional(kind, 'by', by, 'function');
   const where = label({ kind, name });

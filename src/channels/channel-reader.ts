@@ -1,3 +1,4 @@
+import { bindToContext } from '../core/context.js';
 import { Entry } from '../core/list.js';
 import { type Downstream, type Ending, Part } from '../core/part.js';
 import type { Description } from '../core/probe.js';
@@ -17,6 +18,8 @@ export class ChannelReader<T> extends Part<T, T> implements BlockedReader<T> {
   readonly #entry = new Entry<BlockedReader<T>>(this);
   /** A value on its way from `give` to the step that `give` runs. */
   #given: [T] | undefined;
+  /** A sender wakes it, and the pipeline must not go on in the sender's context. */
+  readonly #resume = bindToContext(() => this.pump());
 
   constructor(
     readonly state: ChannelState<T>,
@@ -40,12 +43,12 @@ export class ChannelReader<T> extends Part<T, T> implements BlockedReader<T> {
   give(value: T): void {
     this.#entry.leave();
     this.#given = [value];
-    this.pump();
+    this.#resume();
   }
 
   finish(): void {
     this.#entry.leave();
-    this.pump();
+    this.#resume();
   }
 
   protected override describe(): ChannelDescription {

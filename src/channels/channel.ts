@@ -53,7 +53,7 @@ export class Channel<T> extends Observable<T> implements Sender<T>, Receiver<T> 
 
   constructor(capacity = 0, options: ChannelOptions = {}) {
     checkCount('Channel', 'capacity', capacity, 0, true);
-    checkOptions('Channel', options);
+    checkOptions('Channel', options, ['name']);
     checkOptional('Channel', 'name', options.name, 'string');
     const state = new ChannelState<T>(capacity, options.name);
     super((subscriber) => new ChannelReader(state, subscriber).start());

@@ -65,7 +65,7 @@ export function select<const C extends object & SelectCases<C>>(
 ): Promise<Selected<C> | undefined>;
 export function select(cases: object, options: SelectOptions = {}): Promise<unknown> {
   const selection = new Selection('select', cases);
-  const signal = signalOf('select', options);
+  const signal = signalOf('select', options, 'timeout', 'biased');
   const { biased, timeout = Infinity } = options;
   checkOptional('select', 'biased', biased, 'boolean');
   checkAmount('select', 'timeout', timeout, true);
@@ -100,7 +100,7 @@ export function trySelect<const C extends object & SelectCases<C>>(
   options: TrySelectOptions = {},
 ): Selected<C> | undefined {
   const selection = new Selection('trySelect', cases);
-  checkOptions('trySelect', options);
+  checkOptions('trySelect', options, ['biased']);
   checkOptional('trySelect', 'biased', options.biased, 'boolean');
   return selection.poll(options.biased) as Selected<C> | undefined;
 }

@@ -15,10 +15,14 @@ export interface WaitOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-/** Checks the options, and returns their signal. */
-export function signalOf(where: string, options: WaitOptions | undefined): AbortSignal | undefined {
+/** Checks the options, and returns their signal. `more` are the names of any other options. */
+export function signalOf<O extends WaitOptions>(
+  where: string,
+  options: O | undefined,
+  ...more: (keyof O & string)[]
+): AbortSignal | undefined {
   if (options === undefined) return undefined;
-  checkOptions(where, options);
+  checkOptions(where, options, ['signal', ...more]);
   checkSignal(where, 'signal', options.signal);
   return options.signal;
 }

@@ -1,4 +1,5 @@
 import { isObservable } from 'rxjs';
+import { warnOfUnknown } from './unknown-options.js';
 
 type TypeName = 'function' | 'string' | 'boolean';
 
@@ -7,11 +8,16 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
 }
 
+/** A promise of any realm. Unlike other thenables, such as query builders, it is at work already. */
+export function isPromise(value: unknown): value is Promise<unknown> {
+  return (value as Promise<unknown> | null | undefined)?.[Symbol.toStringTag] === 'Promise';
+}
+
 /** A value as an error message shows it. Never throws, and never runs the value's own code. */
 export function show(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value === 'function') return 'a function';
-  if (value instanceof Promise) return 'a promise';
+  if (isPromise(value)) return 'a promise';
   if (Array.isArray(value)) return value.length ? 'an array' : '[]';
   return Object(value) === value ? 'an object' : String(value);
 }
@@ -37,8 +43,14 @@ export function checkOptional(where: string, argument: string, value: unknown, t
   if (value !== undefined) checkType(where, argument, value, type);
 }
 
-export function checkOptions(where: string, options: unknown, argument = 'options'): void {
-  if (typeof options !== 'object' || !options) throw badArgument(where, argument, 'an object', options);
+export function checkObject(where: string, argument: string, value: unknown): asserts value is object {
+  if (typeof value !== 'object' || !value) throw badArgument(where, argument, 'an object', value);
+}
+
+/** Checks that `options` is an object, and warns of each name in it that is not `known`. */
+export function checkOptions<O>(where: string, options: O, known: readonly (keyof O & string)[]): void {
+  checkObject(where, 'options', options);
+  warnOfUnknown(where, options, known);
 }
 
 /** An integer of at least `min`, or `Infinity` if `unbounded`. */
@@ -61,9 +73,14 @@ export function checkAmount(where: string, argument: string, value: unknown, unb
   throw badArgument(where, argument, `a ${unbounded ? '' : 'finite '}number of at least 0`, value, isNumber);
 }
 
-/** An `AbortSignal` or `undefined`. Checked by shape, because it may come from another realm. */
+/** Checked by shape, because it may come from another realm. */
+export function isSignal(value: unknown): value is AbortSignal {
+  return typeof (value as Partial<AbortSignal> | null | undefined)?.aborted === 'boolean';
+}
+
+/** An `AbortSignal` or `undefined`. */
 export function checkSignal(where: string, argument: string, value: unknown): void {
-  if (value !== undefined && typeof (value as Partial<AbortSignal> | null)?.aborted !== 'boolean') {
+  if (value !== undefined && !isSignal(value)) {
     throw badArgument(where, argument, 'an AbortSignal', value);
   }
 }

@@ -42,9 +42,16 @@ export interface QueueOptions<T> extends HoldOptions<T> {
 
 export const MAX_QUEUED = 5_000_000;
 
-/** Checks the options object itself, and those of {@link QueueOptions} that it has. */
-export function checkHoldOptions<T>(where: string, options: QueueOptions<T>): void {
-  checkOptions(where, options);
+export const HOLD_OPTIONS = ['name', 'onDiscard'] as const;
+export const QUEUE_OPTIONS = ['name', 'onDiscard', 'maxQueued'] as const;
+
+/** Checks the options object itself, its names, and those of {@link QueueOptions} that it has. */
+export function checkHoldOptions<O extends QueueOptions<never>>(
+  where: string,
+  options: O,
+  known: readonly (keyof O & string)[],
+): void {
+  checkOptions(where, options, known);
   checkOptional(where, 'onDiscard', options.onDiscard, 'function');
   checkOptional(where, 'name', options.name, 'string');
   if (options.maxQueued !== undefined) checkCount(where, 'maxQueued', options.maxQueued, 0, true);

@@ -1,6 +1,7 @@
 import type { Observer, Subscription } from 'rxjs';
 import { isAbort } from './abort.js';
 import { now } from './clock.js';
+import { bindToContext } from './context.js';
 import { ALWAYS_OPEN, type Demand, type Waiter } from './demand.js';
 import { isOverflow } from './errors.js';
 import { Inlet } from './inlet.js';
@@ -33,6 +34,11 @@ const FREE_STEPS = 9;
 /** Up to this many steps it counts as short, and may overrun a yield by `OVERRUN` ms to finish. */
 const SHORT_STEPS = 1000;
 const OVERRUN = 5;
+
+/** A pipeline has one yielder, and each part must come back in the context where it first waited. */
+function waiterHere(callback: () => void): Waiter {
+  return new Entry(bindToContext(callback));
+}
 
 /**
  * One subscription to a source or stage that holds values of `T` and emits `R` on demand.
@@ -176,14 +182,14 @@ export abstract class Part<T, R> implements Watched {
   /** Yields, however short the part has been. It returns `false`, as `mayContinue` would. */
   protected yieldNow(): false {
     this.#steps = SHORT_STEPS;
-    this.yielder.pause.wait((this.#yieldWaiter ??= new Entry(this.demandWaiter.item)));
+    this.yielder.pause.wait((this.#yieldWaiter ??= waiterHere(this.demandWaiter.item)));
     return false;
   }
 
   /** Like `mayContinue`, for a value that is only passing through. It yields as a last resort. */
   protected mayPass(): boolean {
     if (!this.yielder.overdue()) return true;
-    this.yielder.lastResort.wait((this.#lastResortWaiter ??= new Entry(this.demandWaiter.item)));
+    this.yielder.lastResort.wait((this.#lastResortWaiter ??= waiterHere(this.demandWaiter.item)));
     return false;
   }
 
@@ -224,9 +230,9 @@ export abstract class Part<T, R> implements Watched {
     // `repeat` or `retry` may answer an ending by subscribing again, which makes a loop.
     const { yielder } = this;
     if (ending.failed && isAbort(ending.error)) announce();
-    else if (yielder.overdue()) yielder.lastResort.wait(new Entry(announce));
+    else if (yielder.overdue()) yielder.lastResort.wait(waiterHere(announce));
     else if (ifStackAllows(announce)) return;
-    else if (yielder.due()) yielder.pause.wait(new Entry(announce));
+    else if (yielder.due()) yielder.pause.wait(waiterHere(announce));
     else void Promise.resolve().then(announce);
   }
 

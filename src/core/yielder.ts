@@ -1,4 +1,4 @@
-import { nextTurn, now } from './clock.js';
+import { nextTurn, now, virtualTime } from './clock.js';
 import { DemandSignal } from './demand.js';
 
 const SLICE = 10;
@@ -38,7 +38,8 @@ export class Yielder {
   #inRound = false;
 
   enable(): void {
-    this.enabled = true;
+    // A test that runs on virtual time must not depend on how long it really takes.
+    this.enabled = virtualTime() === undefined;
     this.#deadline = now() + SLICE / 2;
   }
 

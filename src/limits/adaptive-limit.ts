@@ -61,7 +61,7 @@ export class AdaptiveLimit extends Limit {
 
   constructor(options: AdaptiveLimitOptions = {}) {
     const where = 'AdaptiveLimit';
-    const name = nameOf(where, options);
+    const name = nameOf(where, options, 'min', 'max', 'isOverload');
     const { min = 1, isOverload } = options;
     checkCount(where, 'min', min, 1);
     const { max = Math.max(min, DEFAULT_MAX) } = options;

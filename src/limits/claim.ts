@@ -1,7 +1,8 @@
-import { now } from '../core/clock.js';
+import { now, virtualTime } from '../core/clock.js';
 import { Entry } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
 import type { Gate, Holder, Request } from './gate.js';
+import { resumeHere } from './resume.js';
 
 /** A permit of one or more gates, as its holder sees it. */
 export interface Grant extends Holder {
@@ -24,16 +25,6 @@ export interface ClaimOptions {
    */
   readonly impatient?: boolean;
   readonly byStage?: boolean;
-}
-
-/**
- * Returns a trigger that runs `callback` once, in a microtask, in the async context of this call.
- * A promise carries `AsyncLocalStorage` without importing anything from Node.
- */
-export function resumeHere(callback: () => void): () => void {
-  let trigger!: () => void;
-  void new Promise<void>((resolve) => (trigger = resolve)).then(callback);
-  return trigger;
 }
 
 /** A request for one or more gates, and then the permit. It never holds some and waits for others. */
@@ -75,7 +66,7 @@ export class Claim implements Grant, Request {
   start(): void {
     this.state = 'started';
     for (const gate of this.gates) {
-      if (gate.timed) this.startedAt ||= now();
+      if (gate.timed) this.startedAt ||= virtualTime() ?? now();
       gate.reserved -= this.weight;
       gate.running += this.weight;
       gate.started(this);

@@ -1,8 +1,9 @@
-import { now, startTimer } from '../core/clock.js';
+import { LimitClock } from './limit-clock.js';
 import { LimitGate } from './limit-gate.js';
 
 /** A gate where time alone makes room. It has a timer only while someone waits. */
 export abstract class ClockGate extends LimitGate {
+  protected readonly clock = new LimitClock();
   #wakeAt: number | undefined;
   #cancelTimer: (() => void) | undefined;
 
@@ -17,7 +18,7 @@ export abstract class ClockGate extends LimitGate {
     this.#cancelTimer?.();
     this.#wakeAt = wakeAt;
     if (wakeAt === undefined) return;
-    this.#cancelTimer = startTimer(Math.max(0, wakeAt - now()), () => {
+    this.#cancelTimer = this.clock.at(wakeAt, () => {
       // If the timer is early, `admits` still says no, and the review sets another.
       this.#wakeAt = undefined;
       this.dispatch();

@@ -1,6 +1,7 @@
-import { Claim, type ClaimOptions, resumeHere } from './claim.js';
+import { Claim, type ClaimOptions } from './claim.js';
 import { Gate } from './gate.js';
 import { PermitSource } from './permit-source.js';
+import { resumeHere } from './resume.js';
 import { findCircles } from './stall.js';
 
 /**

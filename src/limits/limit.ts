@@ -35,9 +35,13 @@ export interface LimitOptions {
   readonly name?: string | undefined;
 }
 
-/** Checks the options object and its `name`. */
-export function nameOf(kind: string, options: LimitOptions): string | undefined {
-  checkOptions(kind, options);
+/** Checks the options object and its `name`. `more` are the names of its other options. */
+export function nameOf<O extends LimitOptions>(
+  kind: string,
+  options: O,
+  ...more: (keyof O & string)[]
+): string | undefined {
+  checkOptions(kind, options, ['name', ...more]);
   checkOptional(kind, 'name', options.name, 'string');
   return options.name;
 }

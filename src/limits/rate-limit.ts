@@ -1,5 +1,4 @@
 import { checkAmount, checkCount } from '../core/check.js';
-import { now } from '../core/clock.js';
 import { Ring } from '../core/ring.js';
 import { ClockGate } from './clock-gate.js';
 import { Limit, type LimitOptions, nameOf } from './limit.js';
@@ -24,7 +23,7 @@ class RateGate extends ClockGate {
 
   override get used(): number {
     const expiries = this.#expiries;
-    const time = now();
+    const time = this.clock.now();
     while (expiries.length && (expiries.peek() as number) <= time) expiries.shift();
     return this.reserved + expiries.length;
   }
@@ -34,7 +33,7 @@ class RateGate extends ClockGate {
   }
 
   override started(): void {
-    this.#expiries.push(now() + this.period);
+    this.#expiries.push(this.clock.now() + this.period);
     this.review();
   }
 }

@@ -16,7 +16,7 @@ export interface AcquireOptions {
 }
 
 function weightOf(where: string, options: AcquireOptions): number {
-  checkOptions(where, options);
+  checkOptions(where, options, ['weight', 'signal']);
   const { weight = 1, signal } = options;
   checkCount(where, 'weight', weight, 0);
   checkSignal(where, 'signal', signal);

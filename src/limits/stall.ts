@@ -1,5 +1,6 @@
-import { type Grant, resumeHere } from './claim.js';
+import type { Grant } from './claim.js';
 import type { Gate, StalledStage } from './gate.js';
+import { resumeHere } from './resume.js';
 
 /**
  * An ordered stage while its earliest job waits. Its later streaming tasks wait for that job, so

@@ -1,5 +1,4 @@
 import { checkAmount, checkCount } from '../core/check.js';
-import { now } from '../core/clock.js';
 import { ClockGate } from './clock-gate.js';
 import { Limit, type LimitOptions, nameOf } from './limit.js';
 
@@ -20,7 +19,7 @@ class WavesGate extends ClockGate {
   }
 
   override get used(): number {
-    if (!this.running && now() >= this.#restedAt) this.#startsInWave = 0;
+    if (!this.running && this.clock.now() >= this.#restedAt) this.#startsInWave = 0;
     return this.reserved + this.#startsInWave;
   }
 
@@ -34,13 +33,13 @@ class WavesGate extends ClockGate {
 
   override started(): void {
     // The pause may have run out since the reservation, and then this start opens a new wave.
-    if (this.running === 1 && now() >= this.#restedAt) this.#startsInWave = 0;
+    if (this.running === 1 && this.clock.now() >= this.#restedAt) this.#startsInWave = 0;
     this.#startsInWave++;
     this.review();
   }
 
   override ended(): void {
-    this.#restedAt = now() + this.rest;
+    this.#restedAt = this.clock.now() + this.rest;
   }
 }
 

@@ -75,7 +75,7 @@ export class Monitor {
   readonly #alarm: StallAlarm | undefined;
 
   constructor(options: MonitorOptions = {}) {
-    checkOptions('Monitor', options);
+    checkOptions('Monitor', options, ['onStall', 'stallAfter']);
     const { onStall, stallAfter = STALL_AFTER } = options;
     checkOptional('Monitor', 'onStall', onStall, 'function');
     const isNumber = typeof stallAfter === 'number';

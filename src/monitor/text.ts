@@ -32,7 +32,7 @@ function sketch(value: unknown, depth: number): string {
   if (typeof value === 'string') return `"${value.slice(0, LONGEST_INPUT)}"`;
   if (typeof value === 'function') return 'a function';
   if (typeof value !== 'object' || !value) return String(value);
-  if (value instanceof URL) return URL.prototype.toString.call(value);
+  if ((value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'URL') return (value as URL).href;
   if (ArrayBuffer.isView(value)) return 'binary data';
   const isArray = Array.isArray(value);
   if (!depth) return isArray ? '[…]' : '{…}';

@@ -1,7 +1,7 @@
 import { type MonoTypeOperatorFunction, Observable } from 'rxjs';
 import { badArgument, checkCount } from '../core/check.js';
 import { overflowError } from '../core/errors.js';
-import { checkHoldOptions, type HoldOptions } from '../core/options.js';
+import { checkHoldOptions, HOLD_OPTIONS, type HoldOptions } from '../core/options.js';
 import type { Downstream } from '../core/part.js';
 import type { Description } from '../core/probe.js';
 import { QueueStage } from '../core/queue-stage.js';
@@ -74,7 +74,7 @@ export function bufferBounded<T>(
   options: BufferBoundedOptions<T> = {},
 ): MonoTypeOperatorFunction<T> {
   checkCount('bufferBounded', 'capacity', capacity, 0);
-  checkHoldOptions('bufferBounded', options);
+  checkHoldOptions('bufferBounded', options, [...HOLD_OPTIONS, 'overflow']);
   const { overflow = 'error' } = options;
   if (!POLICIES.includes(overflow)) {
     const expected = "'error', 'drop-oldest' or 'drop-newest'";

@@ -1,6 +1,6 @@
 import { Observable, type OperatorFunction } from 'rxjs';
 import { badArgument, checkAmount, checkCount, checkOptional, checkType } from '../core/check.js';
-import { checkHoldOptions } from '../core/options.js';
+import { checkHoldOptions, QUEUE_OPTIONS } from '../core/options.js';
 import { BatchStage, type BufferDrainOptions } from './batch-stage.js';
 
 /**
@@ -33,7 +33,7 @@ import { BatchStage, type BufferDrainOptions } from './batch-stage.js';
 export function bufferDrain<T>(size: number, options: BufferDrainOptions<T> = {}): OperatorFunction<T, T[]> {
   const where = 'bufferDrain';
   checkCount(where, 'size', size, 1, true);
-  checkHoldOptions(where, options);
+  checkHoldOptions(where, options, [...QUEUE_OPTIONS, 'maxWait', 'maxWeight', 'weigh']);
   const { maxWait, maxWeight, weigh } = options;
   if (maxWait !== undefined) checkAmount(where, 'maxWait', maxWait, true);
   checkOptional(where, 'weigh', weigh, 'function');

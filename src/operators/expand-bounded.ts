@@ -1,19 +1,17 @@
-import { Observable, type ObservableInput, type ObservedValueOf, type OperatorFunction } from 'rxjs';
+import type { ObservableInput, ObservedValueOf, OperatorFunction } from 'rxjs';
 import { badArgument, checkCount, checkOptional, checkType } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
-import { assemble } from '../tasks/assemble.js';
 import { FrontierBacklog } from '../tasks/frontier-backlog.js';
 import { makePlan, type TaskOptions } from '../tasks/options.js';
-import type { Parts } from '../tasks/parts.js';
 import type { ExpandContext, Settled, Task } from '../tasks/task.js';
-import { TaskStage } from '../tasks/task-stage.js';
+import { taskOperator } from './task-operator.js';
 
 /**
  * The options of `expandBounded`.
  *
  * @public
  */
-export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K> {
+export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K, R> {
   /** The values that a result leads to. Under `settle` it sees only the plain results. */
   readonly children: (result: R, value: T) => Iterable<NoInfer<T>>;
   /** Each key is visited once, seeds included. The keys are kept until the stage ends. */
@@ -90,7 +88,15 @@ export function expandBounded<T, R>(
   options: ExpandOptions<T, R>,
 ): OperatorFunction<T, unknown> {
   const where = 'expandBounded';
-  const plan = makePlan(where, limit, options);
+  const plan = makePlan(
+    where,
+    limit,
+    options as TaskOptions<T>,
+    'children',
+    'distinctBy',
+    'maxDepth',
+    'maxFrontier',
+  );
   const { children, distinctBy, maxDepth, maxFrontier } = options;
   checkType(where, 'task', task, 'function');
   checkType(where, 'children', children, 'function');
@@ -100,10 +106,7 @@ export function expandBounded<T, R>(
   if (plan.ordered)
     throw badArgument(where, 'ordered', 'left out, as only mergeBounded has it', plan.ordered);
   const expansion = { children, distinctBy, maxDepth, maxFrontier };
-  const makeParts = (stage: TaskStage<T>): Parts<T> =>
-    assemble(stage, plan, { backlog: (jobs) => new FrontierBacklog(stage, jobs, expansion) });
-  return (source) =>
-    new Observable((subscriber) =>
-      new TaskStage(subscriber, plan, task as Task<T, R>, makeParts).connect(source),
-    );
+  return taskOperator(plan, task as Task<T, R>, {
+    backlog: (host, jobs) => new FrontierBacklog(host, jobs, expansion),
+  });
 }

@@ -1,26 +1,18 @@
-import {
-  identity,
-  Observable,
-  type ObservableInput,
-  type ObservedValueOf,
-  type OperatorFunction,
-  tap,
-} from 'rxjs';
+import { identity, type ObservableInput, type ObservedValueOf, type OperatorFunction, tap } from 'rxjs';
 import { noop } from '../core/abort.js';
-import { checkType } from '../core/check.js';
+import { checkType, isPromise } from '../core/check.js';
 import type { Limits } from '../limits/limit.js';
 import { keepStreamError } from '../sources/node-stream.js';
-import { assemble } from '../tasks/assemble.js';
 import { makePlan, type TaskOptions } from '../tasks/options.js';
 import type { Settled, Task, TaskContext } from '../tasks/task.js';
-import { TaskStage } from '../tasks/task-stage.js';
+import { taskOperator } from './task-operator.js';
 
 /**
  * The options of `mergeBounded`.
  *
  * @public
  */
-export interface MergeOptions<T, K = unknown> extends TaskOptions<T, K> {
+export interface MergeOptions<T, K = unknown, R = unknown> extends TaskOptions<T, K, R> {
   /** The output is that of `concatMap`, a task's error included, while tasks still run at once. */
   readonly ordered?: boolean | undefined;
 }
@@ -41,7 +33,7 @@ export interface MergeOptions<T, K = unknown> extends TaskOptions<T, K> {
  * - On error: a source's error follows the results of all that was taken. A task's error aborts
  *   the other tasks (if `ordered`, the later ones) and follows the results that are due.
  * - On cancel: running tasks are signalled. Each value whose task had not ended, or whose results
- *   had not all left, goes to `onDiscard`.
+ *   had not all left, goes to `onDiscard`, and each result that had not left to `onDiscardResult`.
  *
  * @example
  * ```ts
@@ -59,7 +51,7 @@ export interface MergeOptions<T, K = unknown> extends TaskOptions<T, K> {
 export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
   task: (value: T, context: TaskContext) => O,
-  options?: MergeOptions<T, K> & { readonly settle?: false | undefined },
+  options?: MergeOptions<T, K, ObservedValueOf<O>> & { readonly settle?: false | undefined },
 ): OperatorFunction<T, ObservedValueOf<O>>;
 /**
  * With `settle`, a failed task stops nothing, and each result or failure leaves with its input.
@@ -69,7 +61,7 @@ export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>
 export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
   task: (value: T, context: TaskContext) => O,
-  options: MergeOptions<T, K> & { readonly settle: true },
+  options: MergeOptions<T, K, ObservedValueOf<O>> & { readonly settle: true },
 ): OperatorFunction<T, Settled<T, ObservedValueOf<O>>>;
 /**
  * With no task, it flattens a stream of inputs, as `mergeAll(limit)` does.
@@ -78,7 +70,7 @@ export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>
  */
 export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
-  options?: MergeOptions<I, K> & { readonly settle?: false | undefined },
+  options?: MergeOptions<I, K, ObservedValueOf<I>> & { readonly settle?: false | undefined },
 ): OperatorFunction<I, ObservedValueOf<I>>;
 /**
  * Flattens a stream of inputs under `settle`.
@@ -87,7 +79,7 @@ export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
  */
 export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
-  options: MergeOptions<I, K> & { readonly settle: true },
+  options: MergeOptions<I, K, ObservedValueOf<I>> & { readonly settle: true },
 ): OperatorFunction<I, Settled<I, ObservedValueOf<I>>>;
 /**
  * Flattens a stream of inputs, for options whose `settle` is known only at run time.
@@ -96,7 +88,7 @@ export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
  */
 export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
-  options: MergeOptions<I, K>,
+  options: MergeOptions<I, K, ObservedValueOf<I>>,
 ): OperatorFunction<I, ObservedValueOf<I> | Settled<I, ObservedValueOf<I>>>;
 // Last, because TypeScript explains a call that fits no signature by the last one.
 /**
@@ -107,7 +99,7 @@ export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
 export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
   limit: Limits,
   task: (value: T, context: TaskContext) => O,
-  options?: MergeOptions<T, K>,
+  options?: MergeOptions<T, K, ObservedValueOf<O>>,
 ): OperatorFunction<T, ObservedValueOf<O> | Settled<T, ObservedValueOf<O>>>;
 export function mergeBounded<T>(
   limit: Limits,
@@ -117,18 +109,14 @@ export function mergeBounded<T>(
   const flattens = third === undefined && (second === undefined || typeof second === 'object');
   const task = (flattens ? identity : second) as Task<T, unknown>;
   const options = flattens ? second : third;
-  const plan = makePlan('mergeBounded', limit, options === undefined ? {} : options);
+  const plan = makePlan('mergeBounded', limit, options === undefined ? {} : options, 'ordered');
   checkType('mergeBounded', 'task', task, 'function');
-  return (source) => {
-    const inputs = flattens ? source.pipe(tap<T>(holdRejection)) : source;
-    return new Observable((subscriber) =>
-      new TaskStage(subscriber, plan, task, (stage) => assemble(stage, plan)).connect(inputs),
-    );
-  };
+  const stage = taskOperator(plan, task);
+  return flattens ? (source) => source.pipe(tap<T>(holdRejection), stage) : stage;
 }
 
 /** A promise or a Node stream is at work before its turn comes, and may fail while it is queued. */
 function holdRejection(input: unknown): void {
-  if (input instanceof Promise) input.catch(noop);
+  if (isPromise(input)) input.catch(noop);
   keepStreamError(input);
 }

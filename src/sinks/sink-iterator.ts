@@ -51,6 +51,11 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
     return this.#afterEnd();
   }
 
+  /** For a value that was read, and that its reader turned out not to want. */
+  discard(value: T): void {
+    this.#sink.discard(this.#sink.options.onDiscard, value, 'aborted');
+  }
+
   #give(value: T): void {
     const read = this.#reads.shift();
     if (!this.#reads.length) {

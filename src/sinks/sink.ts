@@ -6,7 +6,7 @@ import { DemandSignal } from '../core/demand.js';
 import { isOverflow } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
 import type { Destination } from '../core/link.js';
-import { checkHoldOptions, type QueueOptions } from '../core/options.js';
+import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { COMPLETED, type Ending } from '../core/part.js';
 import type { Description, WatchedSink } from '../core/probe.js';
 import { QueueStage } from '../core/queue-stage.js';
@@ -31,9 +31,15 @@ export interface SinkOptions<T = unknown> extends QueueOptions<T> {
 
 const GRACE = 5000;
 
-export function checkSink<T>(where: string, source: Observable<T>, options: SinkOptions<T>): void {
+/** `more` are the names of the sink's own options. */
+export function checkSink<O extends SinkOptions<never>>(
+  where: string,
+  source: unknown,
+  options: O,
+  ...more: (keyof O & string)[]
+): void {
   checkObservable(where, 'source', source);
-  checkHoldOptions(where, options);
+  checkHoldOptions(where, options, [...QUEUE_OPTIONS, 'signal', 'grace', ...more]);
   checkSignal(where, 'signal', options.signal);
   if (options.grace !== undefined) checkAmount(where, 'grace', options.grace, true);
 }

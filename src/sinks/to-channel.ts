@@ -3,6 +3,7 @@ import { Channel } from '../channels/channel.js';
 import { type ChannelState, stateOf, type Producer, type BlockedSender } from '../channels/channel-state.js';
 import { deliverAbort, isAbort } from '../core/abort.js';
 import { checkCount } from '../core/check.js';
+import { bindToContext } from '../core/context.js';
 import { Entry } from '../core/list.js';
 import type { DiscardReason } from '../core/options.js';
 import { COMPLETED, type Ending } from '../core/part.js';
@@ -17,6 +18,8 @@ class ChannelSink<T> implements Producer, BlockedSender<T> {
   readonly #entry = new Entry<BlockedSender<T>>(this);
   /** A value that the channel's end refused, until `stop` reports it. */
   readonly #refused: T[] = [];
+  /** A reader wakes it, and the pipeline must not go on in the reader's context. */
+  readonly #ask = bindToContext(() => this.sink.ask());
   #aborted = false;
   /** Whether the channel's end stopped the pipeline, rather than the other way round. */
   #cancelled = false;
@@ -47,7 +50,7 @@ class ChannelSink<T> implements Producer, BlockedSender<T> {
   }
 
   resume(): void {
-    if (!this.#entry.listed) this.sink.ask();
+    if (!this.#entry.listed) this.#ask();
   }
 
   stop(): void {

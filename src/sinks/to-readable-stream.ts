@@ -34,7 +34,7 @@ export function toReadableStream<T>(
     {
       async pull(controller) {
         const result = await iterator.next();
-        if (cancelled) return result.done ? undefined : options.onDiscard?.(result.value, 'aborted');
+        if (cancelled) return result.done ? undefined : iterator.discard(result.value);
         if (result.done) controller.close();
         else controller.enqueue(result.value);
       },

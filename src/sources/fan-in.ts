@@ -1,6 +1,6 @@
 import { Observable, type ObservableInput, type ObservedValueOf } from 'rxjs';
 import { badArgument } from '../core/check.js';
-import { checkHoldOptions, type QueueOptions } from '../core/options.js';
+import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { ANY_INPUT, kindOf } from './cursor.js';
 import { fromPull } from './from-pull.js';
 import { FairMerge } from './fair-merge.js';
@@ -40,7 +40,7 @@ export function fanIn<I extends ObservableInput<unknown>>(
   if (typeof inputs !== 'object' || !inputs?.[Symbol.iterator]) {
     throw badArgument('fanIn', 'inputs', 'an array or other iterable', inputs);
   }
-  checkHoldOptions('fanIn', options);
+  checkHoldOptions('fanIn', options, QUEUE_OPTIONS);
   const sources = Array.from(inputs, (input, index) => {
     if (!kindOf(input)) throw badArgument('fanIn', `inputs[${index}]`, ANY_INPUT, input);
     return fromPull(input as ObservableInput<T>, { onDiscard: options.onDiscard });

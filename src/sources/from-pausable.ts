@@ -1,6 +1,6 @@
 import { Observable, type Observer } from 'rxjs';
-import { checkOptions, checkType } from '../core/check.js';
-import { checkHoldOptions, type DiscardReason, type QueueOptions } from '../core/options.js';
+import { checkObject, checkType } from '../core/check.js';
+import { checkHoldOptions, QUEUE_OPTIONS, type DiscardReason, type QueueOptions } from '../core/options.js';
 import type { Description } from '../core/probe.js';
 import { QueueStage } from '../core/queue-stage.js';
 import { kindOf } from './cursor.js';
@@ -35,7 +35,7 @@ class PausableSource<T> extends QueueStage<T> {
         error: (error) => inlet.error(error),
         complete: () => inlet.complete(),
       });
-      checkOptions('fromPausable', controls, "the function's result");
+      checkObject('fromPausable', "the function's result", controls);
       for (const name of ['pause', 'resume', 'stop'] as const) {
         checkType('fromPausable', name, (controls as unknown as Record<string, unknown>)[name], 'function');
       }
@@ -119,6 +119,6 @@ export function fromPausable<T>(
   options: QueueOptions<T> = {},
 ): Observable<T> {
   checkType('fromPausable', 'setUp', setUp, 'function');
-  checkHoldOptions('fromPausable', options);
+  checkHoldOptions('fromPausable', options, QUEUE_OPTIONS);
   return new Observable((subscriber) => new PausableSource('fromPausable', subscriber, options).start(setUp));
 }

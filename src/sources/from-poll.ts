@@ -3,7 +3,7 @@ import { LazySignal, onAbort } from '../core/abort.js';
 import { badArgument, checkAmount, checkCount, checkSignal, checkType } from '../core/check.js';
 import { startTimer } from '../core/clock.js';
 import { label } from '../core/errors.js';
-import { checkHoldOptions, type DiscardReason, type HoldOptions } from '../core/options.js';
+import { checkHoldOptions, HOLD_OPTIONS, type DiscardReason, type HoldOptions } from '../core/options.js';
 import { COMPLETED, type Downstream, Part } from '../core/part.js';
 import { Ring } from '../core/ring.js';
 
@@ -134,7 +134,7 @@ class Poller<T> extends Part<T, T> {
 export function fromPoll<T>(poll: Poll<T>, options: FromPollOptions<NoInfer<T>>): Observable<T> {
   const where = 'fromPoll';
   checkType(where, 'poll', poll, 'function');
-  checkHoldOptions(where, options);
+  checkHoldOptions(where, options, [...HOLD_OPTIONS, 'capacity', 'interval', 'until']);
   checkCount(where, 'capacity', options.capacity, 1);
   checkAmount(where, 'interval', options.interval);
   checkSignal(where, 'until', options.until);

@@ -1,7 +1,7 @@
 import { from, Observable, type ObservableInput, takeUntil, tap } from 'rxjs';
 import { LazySignal, onAbort } from '../core/abort.js';
 import { badArgument, checkSignal } from '../core/check.js';
-import { checkHoldOptions, type HoldOptions } from '../core/options.js';
+import { checkHoldOptions, HOLD_OPTIONS, type HoldOptions } from '../core/options.js';
 import { ANY_INPUT, kindOf } from './cursor.js';
 import { keepStreamError } from './node-stream.js';
 import { Reader } from './reader.js';
@@ -72,7 +72,7 @@ export function fromPull<T>(
   const isFactory = typeof input === 'function' && !kindOf(input);
   if (!isFactory && !kindOf(input))
     throw badArgument('fromPull', 'input', `${ANY_INPUT}, or a function`, input);
-  checkHoldOptions('fromPull', options);
+  checkHoldOptions('fromPull', options, [...HOLD_OPTIONS, 'until']);
   const { until } = options;
   checkSignal('fromPull', 'until', until);
   keepStreamError(input);

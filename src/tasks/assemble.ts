@@ -14,8 +14,8 @@ import { UnorderedOutput } from './unordered-output.js';
 
 /** The parts that a caller wants in place of the usual ones. */
 export interface OwnParts<T> {
-  readonly backlog?: (jobs: Jobs<T>) => Backlog<T> & Feedback<T>;
-  readonly admission?: (jobs: Jobs<T>) => Admission<T>;
+  readonly backlog?: (host: Host<T>, jobs: Jobs<T>) => Backlog<T> & Feedback<T>;
+  readonly admission?: (host: Host<T>, jobs: Jobs<T>) => Admission<T>;
 }
 
 /** Chooses a stage's parts by its options. */
@@ -29,8 +29,8 @@ export function assemble<T>(host: Host<T> & JobOwner<T>, plan: Plan<T>, own: Own
     );
   const output: Output<T> = plan.ordered ? new OrderedOutput(deadlock || undefined) : new UnorderedOutput();
   const jobs = new Jobs(host, output);
-  const admission: Admission<T> = own.admission?.(jobs) ?? new Admission(host, plan, jobs);
-  const feedback = own.backlog?.(jobs);
+  const admission: Admission<T> = own.admission?.(host, jobs) ?? new Admission(host, plan, jobs);
+  const feedback = own.backlog?.(host, jobs);
   const backlog = feedback ?? new PlainBacklog<T>();
   const intake = plan.perKey
     ? new KeyedIntake(host, backlog, admission, plan.perKey)

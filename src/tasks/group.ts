@@ -6,9 +6,10 @@ import { Inlet } from '../core/inlet.js';
 import type { DiscardReason, QueueOptions } from '../core/options.js';
 import { Scope } from '../core/scope.js';
 import { traceWait } from '../core/waits.js';
-import { type Claim, resumeHere } from '../limits/claim.js';
+import type { Claim } from '../limits/claim.js';
 import type { LimitSet } from '../limits/limit-set.js';
 import type { PermitSource } from '../limits/permit-source.js';
+import { resumeHere } from '../limits/resume.js';
 import { Admission } from './admission.js';
 import { assemble } from './assemble.js';
 import type { Job } from './job.js';
@@ -130,7 +131,7 @@ export class Group implements Named {
       output,
       plan,
       (member, context) => member.run(context.signal),
-      (host) => assemble(host, plan, { admission: (jobs) => new GroupAdmission(host, plan, jobs, false) }),
+      (host) => assemble(host, plan, { admission: (_, jobs) => new GroupAdmission(host, plan, jobs, false) }),
     );
     let input!: Subscriber<Member>;
     stage.connect(new Observable((subscriber) => void (input = subscriber)));

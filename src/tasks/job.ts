@@ -126,8 +126,8 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
     this.#context = context;
     try {
       const input = task(this.value, context);
-      // Only a short cut. Any other promise is known by its shape.
-      if (input instanceof Promise) input.then(this.#onValue, this.#onError);
+      // Only a short cut for the commonest result. Any other promise is known by its shape.
+      if (input?.constructor === Promise) (input as Promise<unknown>).then(this.#onValue, this.#onError);
       else this.#open(input, context);
     } catch (error) {
       this.error(error);

@@ -1,5 +1,6 @@
-import { checkCount, checkOptional, checkOptions, checkSignal, checkType } from '../core/check.js';
-import { checkHoldOptions, type DiscardReason, type QueueOptions } from '../core/options.js';
+import { checkCount, checkOptional, checkObject, checkSignal, checkType, isSignal } from '../core/check.js';
+import { checkHoldOptions, type DiscardReason, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
+import { warnOfUnknown, warnOnce } from '../core/unknown-options.js';
 import type { Limits } from '../limits/limit.js';
 import { type LimitSet, sizeOf, toLimitSet } from '../limits/limit-set.js';
 
@@ -23,7 +24,7 @@ export interface PerKey<T, K> {
  *
  * @public
  */
-export interface TaskOptions<T, K = unknown> extends QueueOptions<T> {
+export interface TaskOptions<T, K = unknown, R = unknown> extends QueueOptions<T> {
   /**
    * How many values may wait without a slot: for an earlier result, for their key, or for a retry.
    * It is no prefetch. The default is the limit if `ordered`; 1,024 with `perKey` or `retry` (or
@@ -36,6 +37,14 @@ export interface TaskOptions<T, K = unknown> extends QueueOptions<T> {
    * go to `onDiscard`. It unsubscribes from all above, so it belongs on the source or first stage.
    */
   readonly until?: AbortSignal | undefined;
+  /** Aborts the stage and all that is above it, as `abortOn` directly below it would. */
+  readonly signal?: AbortSignal | undefined;
+  /**
+   * Called once for each result that a task made and the stage will not deliver, also one that
+   * arrives after an abort. It is the place to close a handle or cancel a response body. A throw,
+   * or a promise that it returns, is treated as one from `onDiscard`.
+   */
+  readonly onDiscardResult?: ((result: R, reason: DiscardReason) => void) | undefined;
   /** A blocked key holds no slot and delays no other. Keys take turns, each in its own order. */
   readonly perKey?: PerKey<T, K> | undefined;
   /**
@@ -56,32 +65,70 @@ export interface Plan<T> extends TaskOptions<T> {
   readonly kind: string;
   readonly limits: LimitSet;
   readonly ordered?: boolean | undefined;
-  readonly onDiscardResult?: ((result: unknown, reason: DiscardReason) => void) | undefined;
   /** The cure that an overflow's message names, if not the usual one. */
   readonly overflowAdvice?: string | undefined;
 }
 
 const WIDE_LOOKAHEAD = 1024;
 
-export function makePlan<T, K>(
+const TASK_OPTIONS = [
+  'lookahead',
+  'until',
+  'signal',
+  'onDiscardResult',
+  'perKey',
+  'retry',
+  'settle',
+  'failFast',
+] as const;
+
+/** The first release ignored these options, so a value that is of no use gets a warning, not an error. */
+function orIgnored<V>(
+  kind: string,
+  name: string,
+  value: V,
+  expected: string,
+  usable: boolean,
+): V | undefined {
+  if (usable || value === undefined) return value;
+  warnOnce(kind, `ignores the option "${name}", which is not ${expected}`);
+  return undefined;
+}
+
+/** `more` are the names of the operator's own options. */
+export function makePlan<T>(
   kind: string,
   limit: Limits,
-  options: TaskOptions<T, K> & { readonly ordered?: boolean | undefined },
+  options: TaskOptions<T> & { readonly ordered?: boolean | undefined },
+  ...more: string[]
 ): Plan<T> {
   const limits = toLimitSet(kind, 'limit', limit);
-  checkHoldOptions(kind, options);
-  const { perKey, lookahead } = options;
+  checkHoldOptions(kind, options, [...QUEUE_OPTIONS, ...TASK_OPTIONS, ...(more as [])]);
+  const { perKey, lookahead, signal, onDiscardResult } = options;
   for (const flag of ['ordered', 'settle', 'failFast'] as const)
     checkOptional(kind, flag, options[flag], 'boolean');
   checkOptional(kind, 'retry', options.retry, 'function');
   checkSignal(kind, 'until', options.until);
   if (lookahead !== undefined) checkCount(kind, 'lookahead', lookahead, 0, true);
   if (perKey !== undefined) {
-    checkOptions(kind, perKey, 'perKey');
+    checkObject(kind, 'perKey', perKey);
+    warnOfUnknown(`${kind}'s perKey`, perKey, ['key', 'limit']);
     checkType(kind, 'perKey.key', perKey.key, 'function');
     if (typeof perKey.limit !== 'function') checkCount(kind, 'perKey.limit', perKey.limit, 1, true);
   }
-  return { ...(options as TaskOptions<T>), kind, limits };
+  return {
+    ...options,
+    kind,
+    limits,
+    signal: orIgnored(kind, 'signal', signal, 'an AbortSignal', isSignal(signal)),
+    onDiscardResult: orIgnored(
+      kind,
+      'onDiscardResult',
+      onDiscardResult,
+      'a function',
+      typeof onDiscardResult === 'function',
+    ),
+  };
 }
 
 /** Read again when a limit is resized, because the default may follow the size. */

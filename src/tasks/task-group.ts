@@ -1,5 +1,5 @@
 import { checkSignal, checkType } from '../core/check.js';
-import { checkHoldOptions, type QueueOptions } from '../core/options.js';
+import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import type { Limits } from '../limits/limit.js';
 import { toLimitSet } from '../limits/limit-set.js';
 import { Group } from './group.js';
@@ -47,7 +47,7 @@ export class TaskGroup {
   readonly #group: Group;
 
   constructor(options: TaskGroupOptions = {}) {
-    checkHoldOptions('TaskGroup', options);
+    checkHoldOptions('TaskGroup', options, [...QUEUE_OPTIONS, 'limit', 'signal']);
     checkSignal('TaskGroup', 'signal', options.signal);
     const { limit = Infinity } = options;
     this.#group = new Group(toLimitSet('TaskGroup', 'limit', limit), { ...options });

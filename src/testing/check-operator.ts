@@ -183,7 +183,7 @@ export function checkOperator<R>(
 ): Promise<void> {
   const where = 'checkOperator';
   checkType(where, 'make', make, 'function');
-  const trial = new Trial(where, options);
+  const trial = new Trial(where, options, 'holds', 'inputsOf', 'ordered');
   checkCount(where, 'holds', options.holds, 0);
   checkOptional(where, 'inputsOf', options.inputsOf, 'function');
   checkOptional(where, 'ordered', options.ordered, 'boolean');

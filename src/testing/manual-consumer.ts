@@ -159,7 +159,7 @@ export function manualConsumer<T>(
   options: ManualConsumerOptions<NoInfer<T>> = {},
 ): ManualConsumer<T> {
   checkObservable('manualConsumer', 'source', source);
-  checkOptions('manualConsumer', options);
+  checkOptions('manualConsumer', options, ['onValue', 'open']);
   checkOptional('manualConsumer', 'open', options.open, 'boolean');
   checkOptional('manualConsumer', 'onValue', options.onValue, 'function');
   const recorder = new Recorder<T>(options.onValue);

@@ -43,8 +43,9 @@ export class Trial {
   constructor(
     readonly where: string,
     options: CheckOptions,
+    ...ownOptions: string[]
   ) {
-    checkOptions(where, options);
+    checkOptions(where, options, ['wait', 'gc', 'quiet', 'timeout', ...(ownOptions as [])]);
     const { wait, gc, quiet = 20, timeout = 1000 } = options;
     checkOptional(where, 'wait', wait, 'function');
     checkOptional(where, 'gc', gc, 'function');

@@ -4,7 +4,7 @@ import { noop, onAbort } from '../../core/abort.js';
 import { badArgument, checkCount, checkOptional, checkSignal, checkType } from '../../core/check.js';
 import { startTimer } from '../../core/clock.js';
 import { label } from '../../core/errors.js';
-import { checkHoldOptions, type DiscardReason, type HoldOptions } from '../../core/options.js';
+import { checkHoldOptions, HOLD_OPTIONS, type DiscardReason, type HoldOptions } from '../../core/options.js';
 import { COMPLETED, type Downstream, Part } from '../../core/part.js';
 import { realm } from '../../core/realm.js';
 import { Ring } from '../../core/ring.js';
@@ -250,7 +250,26 @@ export function fromQueue<T = unknown, R = unknown>(
     throw badArgument(where, 'queueName', 'a non-empty name with no colon', shown, true);
   }
   if (typeof options === 'string') throw badSecret(where, 'options', 'an object', options);
-  checkHoldOptions(where, options);
+  checkHoldOptions(where, options, [
+    ...HOLD_OPTIONS,
+    'connection',
+    'onError',
+    'prefetch',
+    'until',
+    'maxOutage',
+    'prefix',
+    'lockDuration',
+    'stalledInterval',
+    'maxStalledCount',
+    'maxStartedAttempts',
+    'limiter',
+    'removeOnComplete',
+    'removeOnFail',
+    'metrics',
+    'settings',
+    'telemetry',
+    'skipVersionCheck',
+  ]);
   checkOutageOptions(where, options);
   checkSignal(where, 'until', options.until);
   checkOptional(where, 'onError', options.onError, 'function');

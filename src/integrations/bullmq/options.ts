@@ -1,5 +1,5 @@
 import type { DefaultJobOptions, Queue } from 'bullmq';
-import { badArgument, checkAmount, checkOptional, checkOptions } from '../../core/check.js';
+import { badArgument, checkAmount, checkOptional, checkObject } from '../../core/check.js';
 
 /**
  * How long to wait for Redis.
@@ -37,7 +37,7 @@ export function checkAddOptions(where: string, options: AddOptions): void {
   checkOutageOptions(where, options);
   checkOptional(where, 'jobName', options.jobName, 'string');
   if (options.jobOptions === undefined) return;
-  checkOptions(where, options.jobOptions, 'jobOptions');
+  checkObject(where, 'jobOptions', options.jobOptions);
   // One id for all jobs would make BullMQ drop every value but the first.
   for (const key of ['jobId', 'deduplication']) {
     const value = (options.jobOptions as Record<string, unknown>)[key];

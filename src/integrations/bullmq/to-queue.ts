@@ -203,7 +203,7 @@ export function toQueue<T>(
 ): Promise<void> {
   const where = 'toQueue';
   checkBullMQ(where);
-  checkSink(where, source, options);
+  checkSink(where, source, options, 'jobId', 'maxWaiting', 'jobName', 'jobOptions', 'maxOutage');
   checkQueue(where, queue);
   checkCount(where, 'maxWaiting', options.maxWaiting, 1, true);
   checkOptional(where, 'jobId', options.jobId, 'function');

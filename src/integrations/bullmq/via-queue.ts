@@ -58,7 +58,7 @@ export function viaQueue<T, R>(
   const kind = 'viaQueue';
   checkBullMQ(kind);
   checkQueue(kind, queue);
-  checkOptions(kind, options);
+  checkOptions(kind, options, ['name', 'jobName', 'jobOptions', 'maxOutage']);
   checkOptional(kind, 'name', options.name, 'string');
   checkAddOptions(kind, options);
   const where = label({ kind, name: options.name });

@@ -3,7 +3,7 @@ import { Observable } from 'rxjs';
 import { noop, onAbort } from '../../core/abort.js';
 import { badArgument, checkCount, checkOptional, checkSignal, show } from '../../core/check.js';
 import { label } from '../../core/errors.js';
-import { checkHoldOptions, type HoldOptions } from '../../core/options.js';
+import { checkHoldOptions, HOLD_OPTIONS, type HoldOptions } from '../../core/options.js';
 import { kindOf } from '../../sources/cursor.js';
 import { isNodeReadable, keepStreamError } from '../../sources/node-stream.js';
 import { isUrl } from '../url.js';
@@ -65,7 +65,7 @@ export function fromLines(
   if (path === undefined && kind !== 'async' && kind !== 'stream') {
     throw badArgument('fromLines', 'input', 'a path, a file URL or a readable stream', input);
   }
-  checkHoldOptions('fromLines', options);
+  checkHoldOptions('fromLines', options, [...HOLD_OPTIONS, 'encoding', 'maxLineBytes', 'until']);
   const { name, until, maxLineBytes = MAX_LINE_BYTES } = options;
   checkSignal('fromLines', 'until', until);
   checkCount('fromLines', 'maxLineBytes', maxLineBytes, 1, true);

@@ -187,7 +187,7 @@ function countsOf({ stages }: Frame['snapshot']): Map<string, number> {
 export function showProgress(monitor: Monitor, options: ShowProgressOptions = {}): Progress {
   const where = 'showProgress';
   trackerOf(where, monitor);
-  checkOptions(where, options);
+  checkOptions(where, options, ['interval', 'stream']);
   const { stream = process.stderr, interval } = options;
   if (typeof (stream as Partial<Output> | null)?.write !== 'function') {
     throw badArgument(where, 'stream', 'a writable stream', stream);

@@ -51,7 +51,7 @@ export function toWritable<T>(
   writable: Writable,
   options: ToWritableOptions<NoInfer<T>> = {},
 ): Promise<void> {
-  checkSink('toWritable', source, options);
+  checkSink('toWritable', source, options, 'end');
   const members = writable as Partial<Writable> | undefined;
   if (![members?.write, members?.end, members?.on].every((m) => typeof m === 'function')) {
     throw badArgument('toWritable', 'writable', 'a Node writable stream', writable);

@@ -1,7 +1,7 @@
 // As a namespace, because a named import that an old version lacks would fail before the check below.
 import * as api from '@opentelemetry/api';
 import type { Attributes, BatchObservableResult, Meter } from '@opentelemetry/api';
-import { badArgument, checkOptions } from '../../core/check.js';
+import { badArgument, checkObject, checkOptions } from '../../core/check.js';
 import { type Monitor, trackerOf } from '../../monitor/monitor.js';
 import { oldPeerError } from '../peer.js';
 import { highWaterOf } from './high-water.js';
@@ -48,9 +48,9 @@ export function exportMetrics(monitor: Monitor, options: ExportMetricsOptions = 
   const where = 'exportMetrics';
   if (!api.metrics) throw oldPeerError(where, '@opentelemetry/api', '1.3');
   trackerOf(where, monitor);
-  checkOptions(where, options);
+  checkOptions(where, options, ['attributes', 'meter']);
   const { meter = api.metrics.getMeter('rx-sluice'), attributes = {} } = options;
-  checkOptions(where, attributes, 'attributes');
+  checkObject(where, 'attributes', attributes);
   if (typeof (meter as Partial<Meter> | null)?.addBatchObservableCallback !== 'function') {
     throw badArgument(where, 'meter', 'an OpenTelemetry Meter', meter);
   }

@@ -68,7 +68,7 @@ export function inThreads<T = unknown, R = unknown>(
 ): ThreadTask<T, R> {
   checkPiscina();
   const url = toUrl(moduleUrl);
-  checkOptions('inThreads', options);
+  checkOptions('inThreads', options, ['exportName', 'threads', 'transfer']);
   const { threads = availableParallelism(), exportName = 'default', transfer } = options;
   checkCount('inThreads', 'threads', threads, 1);
   checkType('inThreads', 'exportName', exportName, 'string');
