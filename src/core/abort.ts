@@ -66,12 +66,19 @@ export function isAbort(error: unknown): boolean {
   return !!aborting && Object.is(aborting.reason, error);
 }
 
+/** Not a field of `LazySignal`, because setting one up would cost every task, and few need it. */
+const controllers = /* @__PURE__ */ new WeakMap<LazySignal, AbortController>();
+
+function controllerOf(lazy: LazySignal): AbortController {
+  let controller = controllers.get(lazy);
+  if (!controller) controllers.set(lazy, (controller = new AbortController()));
+  return controller;
+}
+
 /** Holds a signal that is made on first use: an `AbortController` costs more than a whole task. */
 export class LazySignal {
-  #controller: AbortController | undefined;
-
   get signal(): AbortSignal {
-    return (this.#controller ??= new AbortController()).signal;
+    return controllerOf(this).signal;
   }
 
   /**
@@ -79,6 +86,6 @@ export class LazySignal {
    * Static, because instances are handed to users' tasks.
    */
   static abort(lazy: LazySignal): void {
-    (lazy.#controller ??= new AbortController()).abort(realm().aborting?.reason);
+    controllerOf(lazy).abort(realm().aborting?.reason);
   }
 }

@@ -56,9 +56,12 @@ export abstract class Part<T, R> implements Watched {
   /** Set once no more input will come: the way to end after what is held has been delivered. */
   ending: Ending | undefined;
   protected readonly yielder: Yielder;
-  protected readonly demandWaiter: Waiter = new Entry(() => this.pump());
-  /** The subscriber or, if that is only an inlet of ours, what it leads to. */
-  readonly #target: Observer<R>;
+  protected readonly demandWaiter: Waiter = new Entry(() => this.wake());
+  /**
+   * The subscriber or, if that is only an inlet of ours, what it leads to. Short cuts call it
+   * themselves: V8 cannot inline the call in {@link Part.emit}, which every kind of part shares.
+   */
+  protected readonly target: Observer<R>;
   readonly #onDiscard: HoldOptions<T>['onDiscard'];
   #description: Description | undefined;
   #pumping = false;
@@ -79,7 +82,7 @@ export abstract class Part<T, R> implements Watched {
   ) {
     const link = findLink(subscriber);
     this.name = options.name;
-    this.#target = subscriber instanceof Inlet ? (subscriber as Inlet<R>).target : subscriber;
+    this.target = subscriber instanceof Inlet ? (subscriber as Inlet<R>).target : subscriber;
     this.below = link?.demand ?? ALWAYS_OPEN;
     this.scope = link?.scope ?? new Scope();
     this.yielder = this.scope.yielder;
@@ -125,6 +128,11 @@ export abstract class Part<T, R> implements Watched {
     if (!this.closed) this.afterPump();
     this.probe?.changed();
     if (this.ending?.failed) this.#limitWait(this.ending);
+  }
+
+  /** Called when what it has waited for has come: the demand below, or the end of a yield. */
+  protected wake(): void {
+    this.pump();
   }
 
   /** Whether a step is running or steps are suspended, so that `pump` would only take note. */
@@ -213,7 +221,7 @@ export abstract class Part<T, R> implements Watched {
   /** The value must no longer be held: the consumer may unsubscribe from inside this call. */
   protected emit(value: R): void {
     this.probe?.delivered();
-    this.#target.next(value);
+    this.target.next(value);
   }
 
   discard(values: Iterable<T>, reason: DiscardReason): void {

@@ -32,11 +32,12 @@ export class QueueStage<T> extends Stage<T, T> {
     if (this.busy === false && this.queue.length === 0 && this.below.open === true && this.mayPass()) {
       this.probe?.taken();
       this.suspendSteps();
-      this.emit(value);
+      this.probe?.delivered();
+      this.target.next(value);
       this.resumeSteps();
-      if (this.needsStep === true || (this.below.open as boolean) === false) this.pump();
-      else this.probe?.changed();
-      return;
+      if (this.needsStep === true) return this.pump();
+      if ((this.below.open as boolean) === false) this.ownDemand.set(this.wantsInput());
+      return this.probe?.changed();
     }
     this.queue.push(value);
     this.pumpArrival();

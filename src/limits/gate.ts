@@ -92,6 +92,23 @@ export abstract class Gate implements Named {
     return this.used + weight <= this.capacity;
   }
 
+  /** Whether one permit can be had without waiting or overtaking. */
+  isFree(): boolean {
+    return this.queue.first === undefined && this.admits(1);
+  }
+
+  /** Counts a holder of one permit that needed no reservation. */
+  enter(holder: Holder): void {
+    this.running++;
+    this.started(holder);
+  }
+
+  /** Undoes `enter`. A dispatch must follow. */
+  leave(holder: Holder, outcome: Outcome, error: unknown): void {
+    this.running--;
+    this.ended(holder, outcome, error);
+  }
+
   /** Whether the queue would never move again if `held` of its permits never came back. */
   isShutBy(held: number): boolean {
     const weight = this.queue.first?.weight ?? 1;

@@ -33,6 +33,6 @@ export function toLimitSet(where: string, argument: string, limits: unknown): Li
 
 /** How many tasks the set lets run at once right now. */
 export function sizeOf({ count, gates }: LimitSet): number {
-  for (const gate of gates) count = Math.min(count, gate.size);
+  for (let i = 0; i < gates.length; i++) count = Math.min(count, (gates[i] as LimitGate).size);
   return count;
 }

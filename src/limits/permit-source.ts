@@ -8,6 +8,7 @@ import { Stall } from './stall.js';
  *
  * A permit that is free costs only a count at each gate, and this object stands for it. A
  * {@link Claim} is made when there is a wait, or when a gate times each of its holders.
+ * The loops count with an index because they run for every task, and `for…of` is slower.
  */
 export class PermitSource implements Grant {
   readonly startedAt = 0;
@@ -46,10 +47,8 @@ export class PermitSource implements Grant {
       claim.start();
       return claim;
     }
-    for (const gate of this.gates) {
-      gate.running++;
-      gate.started(this);
-    }
+    const { gates } = this;
+    for (let i = 0; i < gates.length; i++) (gates[i] as Gate).enter(this);
     return this;
   }
 
@@ -62,11 +61,9 @@ export class PermitSource implements Grant {
 
   /** Gives back one of the permits that it stands for. */
   release(outcome: Outcome, error?: unknown): void {
-    for (const gate of this.gates) {
-      gate.running--;
-      gate.ended(this, outcome, error);
-    }
-    for (const gate of this.gates) gate.dispatch();
+    const { gates } = this;
+    for (let i = 0; i < gates.length; i++) (gates[i] as Gate).leave(this, outcome, error);
+    for (let i = 0; i < gates.length; i++) (gates[i] as Gate).dispatch();
   }
 
   /** Records that its stage waits for these gates while streaming tasks hold `permits`. */
@@ -83,7 +80,8 @@ export class PermitSource implements Grant {
   }
 
   #isFree(): boolean {
-    for (const gate of this.gates) if (gate.queue.first !== undefined || !gate.admits(1)) return false;
+    const { gates } = this;
+    for (let i = 0; i < gates.length; i++) if (!(gates[i] as Gate).isFree()) return false;
     return true;
   }
 

@@ -96,6 +96,8 @@ export function expandBounded<T, R>(
     'distinctBy',
     'maxDepth',
     'maxFrontier',
+    // Known, because it is refused below with the reason.
+    'ordered',
   );
   const { children, distinctBy, maxDepth, maxFrontier } = options;
   checkType(where, 'task', task, 'function');

@@ -46,6 +46,13 @@ export function checkSink<O extends SinkOptions<never>>(
 
 /** Holds what an unpaced source sends while the sink is busy. */
 class SinkQueue<T> extends QueueStage<T> {
+  /** It is mostly empty, and then only has to pass the demand on. */
+  protected override wake(): void {
+    if (this.busy || this.queue.length !== 0 || this.ending !== undefined) return this.pump();
+    this.ownDemand.set(this.hasDemand());
+    this.probe?.changed();
+  }
+
   protected override describe(): Description {
     return { role: 'consumer' };
   }

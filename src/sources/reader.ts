@@ -58,8 +58,9 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     this.suspendSteps();
     const read = this.#next(cursor);
     this.resumeSteps();
-    if (read === undefined) super.pump();
-    else this.probe?.delivered();
+    if (read !== undefined) this.probe?.delivered();
+    // A value in hand, such as an array's last, leaves when the consumer opens its demand.
+    else if (this.queued === 0) super.pump();
     return read;
   }
 
@@ -130,7 +131,8 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     const read = this.#next(cursor);
     if (read === undefined) return;
     if (this.below.open === false) return this.#hold(read.value as T);
-    this.emit(read.value as T);
+    this.probe?.delivered();
+    this.target.next(read.value as T);
   }
 
   /** Reads once, and returns the result if it is just one more value. It deals with all else. */

@@ -24,6 +24,7 @@ export class Admission<T> {
   forcing = false;
   /** For the stage's limit objects, if it has any. */
   readonly permits: PermitSource | undefined;
+  #closed = false;
   #cleanupTimers: Set<() => void> | undefined;
 
   constructor(
@@ -45,6 +46,23 @@ export class Admission<T> {
     if (slots === this.slots) return;
     this.slots = slots;
     this.lookahead = lookaheadOf(this.plan);
+  }
+
+  /** Whether tasks take every slot. */
+  get full(): boolean {
+    return this.running + this.cleaning >= this.slots;
+  }
+
+  /** Whether all that the stage holds is running tasks, so that nothing has a claim on a free slot. */
+  get allRunning(): boolean {
+    const { jobs } = this;
+    return jobs.held === this.running && jobs.results === 0;
+  }
+
+  /** Whether a slot is free, and `allRunning` but for one job that has been set aside. */
+  hasSlotAfterOne(): boolean {
+    const { jobs, running } = this;
+    return jobs.held === running + 1 && jobs.results === 0 && running + this.cleaning < this.slots;
   }
 
   /** A result that waits for demand keeps its slot, so that a slow consumer stops the tasks. */
@@ -88,24 +106,31 @@ export class Admission<T> {
 
   /** The job's task has ended or been told to stop. Its slot and permit go back once it has cleaned up. */
   release(job: Job<T>, outcome: Outcome, error?: unknown): void {
-    const { permit, key } = job;
-    job.permit = job.key = undefined;
     this.running--;
-    if (job.opening === false) return this.#releaseWhenClean(job.takeCleanups(), permit, key, outcome, error);
-    this.cleaning++;
-    job.afterOpening = () => {
-      this.cleaning--;
-      this.#releaseWhenClean(job.takeCleanups(), permit, key, outcome, error);
-    };
+    if (job.permit !== undefined || job.key !== undefined || job.mayCleanUp)
+      this.#giveBack(job, outcome, error);
   }
 
+  /** No task will start any more, so no slot has to be kept or timed. */
   close(): void {
+    this.#closed = true;
     this.permits?.cancel();
     for (const cancel of this.#cleanupTimers ?? []) cancel();
   }
 
   protected takePermit(permits: PermitSource, _job: Job<T>): Grant {
     return permits.start();
+  }
+
+  #giveBack(job: Job<T>, outcome: Outcome, error: unknown): void {
+    const { permit, key } = job;
+    job.permit = job.key = undefined;
+    if (job.opening === false) return this.#releaseWhenClean(job.takeCleanups(), permit, key, outcome, error);
+    this.cleaning++;
+    job.afterOpening = () => {
+      this.cleaning--;
+      this.#releaseWhenClean(job.takeCleanups(), permit, key, outcome, error);
+    };
   }
 
   #releaseWhenClean(
@@ -119,7 +144,7 @@ export class Admission<T> {
       permit?.release(outcome, error);
       return key?.freeSlot();
     }
-    const freeSlot = this.host.closed ? undefined : this.#holdSlot(key);
+    const freeSlot = this.#closed ? undefined : this.#holdSlot(key);
     cleanups.whenIdle(() => {
       permit?.release(outcome, error);
       freeSlot?.();

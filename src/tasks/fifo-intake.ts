@@ -7,7 +7,6 @@ import { Retries } from './retries.js';
 
 /** Starts values in the order of the backlog. Retries go first, because their values came earlier. */
 export class FifoIntake<T> implements Intake<T> {
-  readonly skippable = true;
   #retries: Retries<T> | undefined;
 
   constructor(
@@ -40,6 +39,14 @@ export class FifoIntake<T> implements Intake<T> {
     if (!backlog.ready() || !admission.reserve()) return undefined;
     const { jobs } = admission;
     return jobs.jobFor(jobs.admit(backlog.take()));
+  }
+
+  takesNew(): boolean {
+    return this.admission.reserve();
+  }
+
+  pass(): boolean {
+    return true;
   }
 
   retry(job: Job<T>, delay: number): void {

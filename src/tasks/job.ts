@@ -111,6 +111,11 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
 
   constructor(readonly owner: JobOwner<T>) {}
 
+  /** False for a job that has only ever had promises that were left to end by themselves. */
+  get mayCleanUp(): boolean {
+    return this.#scope !== undefined;
+  }
+
   pushResult(result: unknown): void {
     if (this.resultCount++ === 0) this.#result = result;
     else (this.#laterResults ??= new Ring()).push(result);

@@ -69,7 +69,7 @@ export class Jobs<T> {
     if (job.forced) this.forcedResults--;
     if (job.state === State.Ended && job.resultCount === 0) {
       this.finished--;
-      this.#remove(job);
+      this.remove(job);
     }
     return result;
   }
@@ -78,29 +78,46 @@ export class Jobs<T> {
   end(job: Job<T>): void {
     job.state = State.Ended;
     this.output.ended(job);
-    if (job.resultCount === 0) this.#remove(job);
+    if (job.resultCount === 0) this.remove(job);
     else this.finished++;
   }
 
-  #make(value: T, index: number): Job<T> {
-    let job = this.#spare;
-    if (job === undefined) this.all.push((job = new Job(this.owner)).entry);
-    else this.#spare = job.nextSpare;
-    job.state = State.Waiting;
-    job.value = value;
-    job.index = index;
-    job.attempt = 0;
-    job.emitted = job.forced = false;
-    this.output.add(job);
-    return job;
+  /** Like `end` for a job with no results, but it stays held: `remove` or `reuse` must follow. */
+  setAside(job: Job<T>): void {
+    job.state = State.Ended;
+    this.output.ended(job);
+    this.output.remove(job);
   }
 
-  #remove(job: Job<T>): void {
+  /** Does what `remove` and `open` would, at less cost. */
+  reuse(job: Job<T>, value: T): void {
+    job.ticket = undefined;
+    this.#assign(job, value, this.admitted++);
+  }
+
+  remove(job: Job<T>): void {
     job.value = job.ticket = undefined as T & undefined;
     this.output.remove(job);
     if (--this.held < MOST_SPARE_JOBS && job.cutShort === undefined) {
       job.nextSpare = this.#spare;
       this.#spare = job;
     } else job.entry.leave();
+  }
+
+  #make(value: T, index: number): Job<T> {
+    let job = this.#spare;
+    if (job === undefined) this.all.push((job = new Job(this.owner)).entry);
+    else this.#spare = job.nextSpare;
+    this.#assign(job, value, index);
+    return job;
+  }
+
+  #assign(job: Job<T>, value: T, index: number): void {
+    job.state = State.Waiting;
+    job.value = value;
+    job.index = index;
+    job.attempt = 0;
+    job.emitted = job.forced = false;
+    this.output.add(job);
   }
 }

@@ -29,7 +29,7 @@ export class KeyQueue<T> implements KeyLimits {
   /** `gates` are the key's own and then the stage's. */
   constructor(
     readonly owner: KeyOwner<T>,
-    readonly key: unknown,
+    public key: unknown,
     readonly count: number,
     readonly gates: readonly LimitGate[],
   ) {
@@ -40,9 +40,13 @@ export class KeyQueue<T> implements KeyLimits {
     return this.#fresh.length + (this.#last?.length ?? 0) + (this.#retries?.due ?? 0);
   }
 
-  /** Whether it has a value that its number allows to start. While one of its values rests, all do. */
+  /** Whether its number allows one more task. While one of its values rests, all do. */
+  get mayStart(): boolean {
+    return this.running < this.count && !this.#retries?.resting;
+  }
+
   get hasWork(): boolean {
-    return this.waiting > 0 && this.running < this.count && !this.#retries?.resting;
+    return this.waiting > 0 && this.mayStart;
   }
 
   get idle(): boolean {

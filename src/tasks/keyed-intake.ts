@@ -12,7 +12,6 @@ import type { Backlog, Intake } from './parts.js';
 
 /** Sorts values by key. Keys take turns, each in its own order, and a blocked key delays no other. */
 export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
-  readonly skippable = false;
   readonly byKey = new Map<unknown, KeyQueue<T>>();
   length = 0;
   /** Keys that could start a value, as far as is known, in the order of their turns. */
@@ -25,6 +24,8 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   #served: KeyQueue<T> | undefined;
   /** The value that users' callbacks are looking at. They may cancel it meanwhile. */
   #inHand: Ticket<T> | undefined;
+  /** The queue of the key that was last forgotten. If all keys have one number, it serves the next. */
+  #spare: KeyQueue<T> | undefined;
   readonly #stageGates: readonly LimitGate[];
 
   constructor(
@@ -55,13 +56,9 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     if (!backlog.length || (jobs.output.ordered && !(admission.hasRoom() && host.hasIdleSlot())))
       return false;
     if (!host.mayTake() || !backlog.ready()) return false;
-    const ticket = (this.#inHand = jobs.admit(backlog.take()));
-    try {
-      const queue = this.#queueFor(this.perKey.key(ticket.value));
-      if (this.#putDown()) this.#add(queue, ticket);
-    } catch (error) {
-      if (this.#putDown()) host.reject(ticket, error);
-    }
+    const ticket = jobs.admit(backlog.take());
+    const queue = this.#sort(ticket);
+    if (queue) this.#add(queue, ticket);
     return true;
   }
 
@@ -75,6 +72,22 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     // Every key has turned out to be blocked, so a new value could now use the slot.
     if (!wasStarved && this.starved) host.pump();
     return undefined;
+  }
+
+  takesNew(): boolean {
+    return true;
+  }
+
+  pass(job: Job<T>): boolean {
+    const queue = this.#sort(job);
+    if (queue === undefined) return false;
+    if (queue.waiting === 0 && queue.mayStart && this.#reserve(queue)) {
+      queue.running++;
+      job.key = queue;
+      return true;
+    }
+    this.#add(queue, job);
+    return false;
   }
 
   retry(job: Job<T>, delay: number): void {
@@ -106,8 +119,9 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     queue.permits?.cancel();
     if (this.#blocked === queue) this.#blocked = undefined;
     if (!queue.idle) return;
-    if (this.#isCool(queue)) this.byKey.delete(queue.key);
-    else this.#cooling.push(queue.entry);
+    if (!this.#isCool(queue)) return this.#cooling.push(queue.entry);
+    this.byKey.delete(queue.key);
+    if (typeof this.perKey.limit === 'number') this.#spare = queue;
   }
 
   permitsCame(queue: KeyQueue<T>): void {
@@ -124,6 +138,23 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     this.host.pump();
   }
 
+  /** The queue of a value's key, unless a callback has failed the value or cancelled it. */
+  #sort(ticket: Ticket<T>): KeyQueue<T> | undefined {
+    this.#inHand = ticket;
+    try {
+      const queue = this.#queueFor(this.perKey.key(ticket.value));
+      if (!this.#putDown()) return undefined;
+      if (queue.idle) {
+        queue.entry.leave();
+        this.byKey.set(queue.key, queue);
+      }
+      return queue;
+    } catch (error) {
+      if (this.#putDown()) this.host.reject(ticket, error);
+      return undefined;
+    }
+  }
+
   /** Tells whether the value in hand is still wanted. */
   #putDown(): boolean {
     const wanted = this.#inHand !== undefined;
@@ -132,12 +163,20 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   }
 
   #queueFor(key: unknown): KeyQueue<T> {
-    const { limit } = this.perKey;
-    const stageGates = this.#stageGates;
     this.#forgetCooled();
     const known = this.byKey.get(key);
-    if (known && !(known.idle && this.#isCool(known))) return known;
+    if (known !== undefined && !(known.idle && this.#isCool(known))) return known;
     known?.entry.leave();
+    const spare = this.#spare;
+    if (spare === undefined) return this.#makeQueue(key);
+    this.#spare = undefined;
+    spare.key = key;
+    return spare;
+  }
+
+  #makeQueue(key: unknown): KeyQueue<T> {
+    const { limit } = this.perKey;
+    const stageGates = this.#stageGates;
     if (typeof limit === 'number') return new KeyQueue(this, key, limit, stageGates);
     const { count, gates } = toLimitSet(
       label(this.host),
@@ -154,10 +193,6 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   }
 
   #add(queue: KeyQueue<T>, ticket: Ticket<T>): void {
-    if (queue.idle) {
-      queue.entry.leave();
-      this.byKey.set(queue.key, queue);
-    }
     // An ordered stage may keep a slot for this very job, and then has to find its key.
     if (ticket instanceof Job) ticket.key = queue;
     queue.add(ticket);

@@ -43,14 +43,19 @@ export interface Intake<T> {
   readonly length: number;
   /** Whether only a value from the backlog could use a free slot. */
   readonly starved: boolean;
-  /** Whether a new value that finds it starved can start without passing through it. */
-  readonly skippable: boolean;
   /** The limit object that keeps every value from starting. With `any`, one that keeps some value. */
   blocker(any: boolean): Gate | undefined;
   /** For an intake that chooses among several values: admits one more, and tells whether it did. */
   fill?(): boolean;
   /** The job to start now, with its permit reserved. */
   take(): Job<T> | undefined;
+  /**
+   * The short cut, for a new value that finds it starved and a slot free: whether the value may skip
+   * the backlog. If so, it gets a job and `pass` follows. It is always right to say no.
+   */
+  takesNew(): boolean;
+  /** Whether that job can start now, with its permit reserved. If not, the intake has dealt with it. */
+  pass(job: Job<T>): boolean;
   /** Takes back a job whose attempt has failed, to start it again after `delay`. */
   retry(job: Job<T>, delay: number): void;
   /** Removes and returns the waiting and resting values that `which` picks. */

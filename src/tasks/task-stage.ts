@@ -26,13 +26,17 @@ const ONE_TASK_OVERFLOWS =
 const GROUPS_OVERFLOW =
   'They are results of Observables, such as groups or windows, that had to be subscribed at once: pace their source with fromPull.';
 
+function success<T>(job: Job<T>, value: unknown): Settled<T, unknown> {
+  return { ok: true, input: job.value, value };
+}
+
 /**
  * The engine of `mergeBounded`, `expandBounded` and `TaskGroup`. It moves values through the parts
  * that it is handed, and decides what a failure, `until` or an overflow gives up.
  *
- * `next`, `jobResolved` and `jobEmitted` each begin with a short cut for when nothing is queued. It
- * does what a step would, and hands over to the pump if anything else happens meanwhile. Flags are
- * compared with `true` and `false` there, because V8 tests truthiness more slowly.
+ * `next`, `jobResolved`, `jobEmitted` and `wake` each begin with a short cut for the commonest case.
+ * It does what a step would, and hands over to the pump if anything else happens meanwhile.
+ * Flags are compared with `true` and `false` there, because V8 tests truthiness more slowly.
  */
 export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner<T> {
   readonly ordered: boolean;
@@ -44,8 +48,6 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   readonly #admission: Admission<T>;
   readonly #output: Output<T>;
   readonly #settle: boolean;
-  /** Whether a value that finds nothing queued can go straight to its task. */
-  readonly #direct: boolean;
   /** Streaming tasks that are paused, and whose results had all been delivered when they were added. */
   readonly #toWake = new Ring<Job<T>>();
   #connecting = false;
@@ -75,7 +77,6 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     this.ordered = parts.output.ordered;
     this.failFast = !!plan.failFast;
     this.#settle = !!plan.settle;
-    this.#direct = parts.intake.skippable && !parts.feedback;
   }
 
   get queued(): number {
@@ -99,10 +100,10 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
 
   next(value: T): void {
     // Outside a step, an open demand means that nothing is queued and that a slot is free.
-    const isNext = this.#direct === true && this.ownDemand.open === true && this.busy === false;
-    if (!isNext || !this.mayPass() || !this.#admission.reserve()) return this.#enqueue(value);
+    const isNext = this.#feedback === undefined && this.ownDemand.open === true && this.busy === false;
+    if (!isNext || !this.mayPass() || !this.#intake.takesNew()) return this.#enqueue(value);
     this.suspendSteps();
-    this.#startDirectly(value);
+    this.#startNew(this.#jobs.open(value));
     this.resumeSteps();
     if (this.needsStep === true) return this.pump();
     if (!this.#hasUse()) this.ownDemand.open = false;
@@ -113,15 +114,15 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     // A promise calls back from an empty stack, so no step is running.
     const isNext = this.#feedback === undefined && this.below.open === true && this.#output.isNext(job);
     if (!isNext || !this.mayPass()) return this.jobCompleted(job, [result]);
-    if (this.#settle === true) result = { ok: true, input: job.value, value: result };
     this.suspendSteps();
     this.#admission.release(job, 'done');
     this.probe?.taskEnded(job.startedAt, 'done');
-    this.#jobs.end(job);
+    this.#jobs.setAside(job);
     this.#emitting = true;
-    this.emit(result);
+    this.probe?.delivered();
+    this.target.next(this.#settle === true ? success(job, result) : result);
     this.#emitting = false;
-    this.#refill();
+    this.#refill(job);
   }
 
   jobEmitted(job: Job<T>, result: unknown): void {
@@ -217,6 +218,30 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     };
   }
 
+  /** The short cut for a consumer that takes one value at a time: one job leaves, and one starts. */
+  protected override wake(): void {
+    const job = this.#output.due;
+    const isLast = job?.state === State.Ended && job.resultCount === 1 && this.#feedback === undefined;
+    if (!isLast || this.busy || this.#emitting || !this.below.open || !this.mayPass()) return this.pump();
+    this.suspendSteps();
+    this.#output.taken();
+    const result = this.#jobs.takeResult(job);
+    this.#emitting = true;
+    this.probe?.delivered();
+    this.target.next(result);
+    this.#emitting = false;
+    this.#admission.refresh();
+    const quiet = this.needsStep === false && this.ending === undefined && !this.below.open;
+    const read = quiet && this.wantsInput() ? this.inlet.supplier?.take() : undefined;
+    if (read !== undefined) {
+      if (this.needsStep === false && this.#intake.takesNew()) this.#startNew(this.#jobs.open(read.value));
+      else this.#enqueueRead(read.value);
+    }
+    this.resumeSteps();
+    if (read === undefined || this.needsStep || this.#hasUse() || this.hasDemand()) this.pump();
+    else this.probe?.changed();
+  }
+
   protected step(): void {
     const toWake = this.#toWake;
     this.#admission.refresh();
@@ -243,10 +268,12 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
 
   /** Whether a new value could be admitted and would be the next to start. */
   #hasUse(): boolean {
-    return this.#admission.hasRoom() && this.hasIdleSlot();
+    const admission = this.#admission;
+    if (admission.full) return false;
+    return admission.allRunning || (admission.hasRoom() && this.hasIdleSlot());
   }
 
-  #enqueue(value: T): void {
+  #enqueue(value: T, asked = false): void {
     const backlog = this.#backlog;
     // A group or a window loses what it emits before it is subscribed, so only the limits may delay it.
     const mayBeHot = isObservable(value);
@@ -254,7 +281,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
       !this.#starting && backlog.wantsInput && this.#intake.starved && (mayBeHot || this.mayPass());
     backlog.arrivals.push(value);
     const unasked = this.pumpArrival(isNext ? () => this.#startArrival(mayBeHot) : undefined);
-    if (unasked && this.queued - backlog.found > this.maxQueued) this.#overflow();
+    if (unasked && !asked && this.queued - backlog.found > this.maxQueued) this.#overflow();
   }
 
   /** Starts the value that has just arrived if there is room, even from inside a delivery. */
@@ -288,9 +315,13 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     return filled || !!job;
   }
 
-  #startDirectly(value: T): void {
+  /** The short cut of a value that has found nothing queued. */
+  #startNew(job: Job<T>): void {
     this.probe?.taken();
-    this.#start(this.#jobs.open(value));
+    this.#starting = true;
+    if (this.#intake.pass(job)) return this.#start(job);
+    this.#starting = false;
+    this.pump();
   }
 
   #start(job: Job<T>): void {
@@ -309,29 +340,31 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   }
 
   /**
-   * Ends the short cut of a promise. If nothing else has happened, the slot that it freed takes the
-   * next value of a synchronous source directly above, without opening and closing the demand.
+   * Ends the short cut of a promise. If nothing else has happened, its job takes the next value of
+   * a synchronous source directly above, without opening and closing the demand.
    */
-  #refill(): void {
+  #refill(job: Job<T>): void {
     const admission = this.#admission;
     admission.refresh();
-    const quiet = this.needsStep === false && this.#jobs.results === 0 && this.ending === undefined;
-    const asks = quiet && this.wantsInput();
+    const quiet = this.needsStep === false && this.ending === undefined && this.#backlog.wantsInput;
+    const asks = quiet && admission.hasSlotAfterOne();
     const read = asks ? this.inlet.supplier?.take() : undefined;
-    if (read !== undefined) {
-      if (this.#direct === true && this.needsStep === false && admission.reserve())
-        this.#startDirectly(read.value);
-      else this.#enqueueRead(read.value);
+    if (read !== undefined && this.needsStep === false && this.#intake.takesNew()) {
+      this.#jobs.reuse(job, read.value);
+      this.#startNew(job);
+    } else {
+      this.#jobs.remove(job);
+      if (read !== undefined) this.#enqueueRead(read.value);
     }
     this.resumeSteps();
     if (this.needsStep === true || !asks) return this.pump();
-    if (read === undefined || this.#hasUse()) this.ownDemand.set(true);
+    if (!admission.full) this.ownDemand.set(true);
     this.probe?.changed();
   }
 
   #enqueueRead(value: T): void {
     if (this.closed || this.inlet.closed) return this.discard([value], this.closed ? 'aborted' : 'stopped');
-    this.#enqueue(value);
+    this.#enqueue(value, true);
   }
 
   #deliver(): void {
@@ -374,7 +407,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
       this.reject(job, error);
     }
     if (job.cutShort) return this.discardResult(result, job.cutShort);
-    this.#jobs.addResult(job, this.#settle ? { ok: true, input: job.value, value: result } : result);
+    this.#jobs.addResult(job, this.#settle ? success(job, result) : result);
   }
 
   #checkForcedResults(): void {
@@ -407,6 +440,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   /** Takes no more input, and gives up the backlog and some admitted values. */
   #giveUp(what: GivingUp<T>): void {
     const { running, values, results } = giveUp(this.#parts, this.probe, { ...what, failed: this.#failed });
+    const mayRetry = this.plan.retry !== undefined && this.#jobs.held > this.#jobs.finished;
+    if (!this.queued && !mayRetry) this.#admission.close();
     this.withoutSteps(() => {
       this.disconnect();
       for (const job of running) this.#stop(job);
