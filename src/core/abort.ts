@@ -66,13 +66,12 @@ export function isAbort(error: unknown): boolean {
   return !!aborting && Object.is(aborting.reason, error);
 }
 
-/** Not a field of `LazySignal`, because setting one up would cost every task, and few need it. */
-const controllers = /* @__PURE__ */ new WeakMap<LazySignal, AbortController>();
+const CONTROLLER = /* @__PURE__ */ Symbol();
 
-function controllerOf(lazy: LazySignal): AbortController {
-  let controller = controllers.get(lazy);
-  if (!controller) controllers.set(lazy, (controller = new AbortController()));
-  return controller;
+/** The controller is a hidden property that is added late. Setting up a field would cost every task. */
+function controllerOf(lazy: LazySignal & { [CONTROLLER]?: AbortController }): AbortController {
+  if (!lazy[CONTROLLER]) Object.defineProperty(lazy, CONTROLLER, { value: new AbortController() });
+  return lazy[CONTROLLER] as AbortController;
 }
 
 /** Holds a signal that is made on first use: an `AbortController` costs more than a whole task. */
