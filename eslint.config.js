@@ -68,5 +68,6 @@ export default defineConfig(
     languageOptions: { sourceType: 'commonjs' },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
+  { files: ['test/integration/jest-programs/**'], languageOptions: { globals: globals.jest } },
   layering,
 );

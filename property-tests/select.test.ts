@@ -60,7 +60,11 @@ const selecting = command('select', shape, (world, args) => {
 
 const trying = command('trySelect', shape, (world, args) => {
   let actual;
-  const { result } = choose(world, args, (cases) => (actual = attempt(() => trySelect(cases, args))));
+  const { result } = choose(
+    world,
+    args,
+    (cases) => (actual = attempt(() => trySelect(cases, { biased: args.biased }))),
+  );
   expect(actual).toEqual(result);
 });
 

@@ -3,7 +3,7 @@ const MOST_WARNINGS = 100;
 /** Equal names come to almost 0.5. */
 const NEAR = 0.2;
 
-const warned = /* @__PURE__ */ new Set<string>();
+export const warned = /* @__PURE__ */ new Set<string>();
 
 /** Warns once for each text. Programs that work must go on working, so a mistake in options cannot throw. */
 export function warnOnce(where: string, problem: string): void {

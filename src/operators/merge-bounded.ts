@@ -21,8 +21,8 @@ export interface MergeOptions<T, K = unknown, R = unknown> extends TaskOptions<T
  * Runs a task for each value, within a limit, and pauses its source while it has no free slot.
  *
  * ```text
- * fromPull([a,b,c])      (ab)-c|         c is read only when b has ended
- * mergeBounded(2, task)  -----B--A--(C|)
+ * fromPull([a,b,c])      (ab)-(c|)         c is read only when b has ended
+ * mergeBounded(2, task)  -----B--A---(C|)
  * with ordered: true     --------(AB)(C|)
  * ```
  *

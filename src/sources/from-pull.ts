@@ -32,7 +32,7 @@ export function fromPull<T>(
  * Makes a paced source: like RxJS's `from`, but it reads only while demand is open.
  *
  * ```text
- * demand               open....closed....open
+ * demand               two, then closed..open
  * fromPull([a,b,c,d])  (ab)--------------(cd|)
  * ```
  *

@@ -28,8 +28,7 @@ export interface TaskOptions<T, K = unknown, R = unknown> extends QueueOptions<T
   /**
    * How many values may wait without a slot: for an earlier result, for their key, or for a retry.
    * It is no prefetch. The default is the limit if `ordered`; 1,024 with `perKey` or `retry` (or
-   * `maxQueued` if that is less), or
-   * if `ordered` under a limit with no fixed size; and otherwise 0.
+   * `maxQueued` if that is less), or if `ordered` under a limit with no fixed size; and otherwise 0.
    */
   readonly lookahead?: number | undefined;
   /**

@@ -5,7 +5,7 @@ import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { chromium } from 'playwright-core';
-import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 
 /** Playwright adds `--headless` and an empty profile. */
 const QUIET = [
@@ -28,7 +28,8 @@ function findChromium() {
   return found;
 }
 
-let bundle, browser, page, pageErrors;
+const bundles = new Map<string, string>();
+let browser, page, pageErrors;
 let seen: { running: number; most: number; hangs: Promise<unknown>[] };
 
 const server = createServer((request, response) => {
@@ -45,14 +46,17 @@ const server = createServer((request, response) => {
   } else if (pathname === '/hang') {
     seen.hangs.push(once(response, 'close'));
     response.setHeader('content-type', 'application/octet-stream').write('x');
-  } else if (pathname === '/page.js') response.setHeader('content-type', 'text/javascript').end(bundle);
-  else response.setHeader('content-type', 'text/html').end('<!doctype html><script src="/page.js"></script>');
+  } else if (bundles.has(pathname)) {
+    response.setHeader('content-type', 'text/javascript').end(bundles.get(pathname));
+  } else {
+    const script = searchParams.has('zone') ? 'zone-page.js' : 'page.js';
+    response.setHeader('content-type', 'text/html').end(`<!doctype html><script src="/${script}"></script>`);
+  }
 });
 
-beforeAll(async () => {
-  const executablePath = findChromium();
+async function bundle(file: string) {
   const { outputFiles } = await build({
-    entryPoints: [fileURLToPath(new URL('browser-programs/page.js', import.meta.url))],
+    entryPoints: [fileURLToPath(new URL(`browser-programs/${file}`, import.meta.url))],
     bundle: true,
     minify: true,
     platform: 'browser',
@@ -61,7 +65,12 @@ beforeAll(async () => {
     tsconfigRaw: {},
     write: false,
   });
-  bundle = outputFiles[0].text;
+  bundles.set(`/${file}`, outputFiles[0].text);
+}
+
+beforeAll(async () => {
+  const executablePath = findChromium();
+  await Promise.all(['page.js', 'zone-page.js'].map(bundle));
   await once(server.listen(0, '127.0.0.1'), 'listening');
   browser = await chromium.launch({ executablePath, args: QUIET });
 });
@@ -116,4 +125,33 @@ test('timers, frames, fetches and an abort all run beside an endless synchronous
 
 test('channels and select work', async () => {
   expect(await inPage('selectChannels')).toEqual(['busy', undefined]);
+});
+
+describe('with zone.js', () => {
+  beforeEach(async () => void (await page.goto(`${page.url()}?zone`)));
+
+  test('a pipeline that yields stays in its zone, which is stable only at the end', async () => {
+    expect(await inPage('uploadsInZone')).toEqual({ zones: ['angular'], stableAt: [200], yielded: true });
+  });
+
+  test('a permit, a rate and a channel resume a pipeline in the zone where it waited', async () => {
+    const zone = 'angular';
+    expect(await inPage('waitsInZone')).toEqual({
+      withPermit: zone,
+      semaphore: zone,
+      rate: zone,
+      channel: zone,
+    });
+  });
+
+  test('fakeAsync drives a busy pipeline to its end', async () => {
+    expect(await inPage('uploadsInFakeAsync')).toEqual([100, 200]);
+  });
+
+  test('fakeAsync controls a rate and waves', async () => {
+    expect(await inPage('limitsInFakeAsync')).toEqual([
+      ['a', 'ab'],
+      ['a', 'ab'],
+    ]);
+  });
 });

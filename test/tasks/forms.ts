@@ -11,6 +11,10 @@ export const LIMIT_FORMS = {
   'a Semaphore': (size) => [new Semaphore(size), {}],
   'a number with an idle retry': (size) => [size, { retry: () => undefined }],
   'a number with an idle perKey': (size) => [size, { perKey: { key: () => 'all', limit: Infinity } }],
+  'a number with an idle signal and onDiscardResult': (size) => [
+    size,
+    { signal: new AbortController().signal, onDiscardResult: () => {} },
+  ],
 };
 
 /** Both task stages under each form of limit, as rows of a name and `(size, task, options) => operator`. */
