@@ -66,18 +66,12 @@ export function isAbort(error: unknown): boolean {
   return !!aborting && Object.is(aborting.reason, error);
 }
 
-const CONTROLLER = /* @__PURE__ */ Symbol();
-
-/** The controller is a hidden property that is added late. Setting up a field would cost every task. */
-function controllerOf(lazy: LazySignal & { [CONTROLLER]?: AbortController }): AbortController {
-  if (!lazy[CONTROLLER]) Object.defineProperty(lazy, CONTROLLER, { value: new AbortController() });
-  return lazy[CONTROLLER] as AbortController;
-}
-
 /** Holds a signal that is made on first use: an `AbortController` costs more than a whole task. */
 export class LazySignal {
+  #controller: AbortController | undefined;
+
   get signal(): AbortSignal {
-    return controllerOf(this).signal;
+    return (this.#controller ??= new AbortController()).signal;
   }
 
   /**
@@ -85,6 +79,6 @@ export class LazySignal {
    * Static, because instances are handed to users' tasks.
    */
   static abort(lazy: LazySignal): void {
-    controllerOf(lazy).abort(realm().aborting?.reason);
+    (lazy.#controller ??= new AbortController()).abort(realm().aborting?.reason);
   }
 }

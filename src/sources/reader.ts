@@ -53,8 +53,9 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
 
   take(): IteratorResult<T> | undefined {
     const cursor = this.#cursor;
+    if (cursor === undefined || this.busy === true || this.queued !== 0) return;
     // If others wait for the demand too, it may be their turn.
-    if (cursor === undefined || this.queued !== 0 || !this.demandWaiter.alone || this.yielder.due()) return;
+    if (!this.demandWaiter.alone || this.yielder.due()) return;
     this.suspendSteps();
     const read = this.#next(cursor);
     this.resumeSteps();

@@ -59,12 +59,6 @@ export class Admission<T> {
     return jobs.held === this.running && jobs.results === 0;
   }
 
-  /** Whether a slot is free, and `allRunning` but for one job that has been set aside. */
-  hasSlotAfterOne(): boolean {
-    const { jobs, running } = this;
-    return jobs.held === running + 1 && jobs.results === 0 && running + this.cleaning < this.slots;
-  }
-
   /** A result that waits for demand keeps its slot, so that a slow consumer stops the tasks. */
   hasSlot(): boolean {
     const { jobs, slots } = this;

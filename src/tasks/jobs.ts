@@ -69,7 +69,7 @@ export class Jobs<T> {
     if (job.forced) this.forcedResults--;
     if (job.state === State.Ended && job.resultCount === 0) {
       this.finished--;
-      this.remove(job);
+      this.#remove(job);
     }
     return result;
   }
@@ -78,30 +78,38 @@ export class Jobs<T> {
   end(job: Job<T>): void {
     job.state = State.Ended;
     this.output.ended(job);
-    if (job.resultCount === 0) this.remove(job);
+    if (job.resultCount === 0) this.#remove(job);
     else this.finished++;
   }
 
-  /** Like `end` for a job with no results, but it stays held: `remove` or `reuse` must follow. */
+  /** Like `end` for a job with no results, but the caller keeps it: `reuse` or `recycle` must follow. */
   setAside(job: Job<T>): void {
     job.state = State.Ended;
     this.output.ended(job);
     this.output.remove(job);
+    this.held--;
   }
 
-  /** Does what `remove` and `open` would, at less cost. */
+  /** Does what `recycle` and `open` would, at less cost. */
   reuse(job: Job<T>, value: T): void {
     job.ticket = undefined;
+    this.held++;
     this.#assign(job, value, this.admitted++);
   }
 
-  remove(job: Job<T>): void {
+  /** Keeps a job that has left for a later value. */
+  recycle(job: Job<T>): void {
     job.value = job.ticket = undefined as T & undefined;
-    this.output.remove(job);
-    if (--this.held < MOST_SPARE_JOBS && job.cutShort === undefined) {
+    if (this.held < MOST_SPARE_JOBS && job.cutShort === undefined) {
       job.nextSpare = this.#spare;
       this.#spare = job;
     } else job.entry.leave();
+  }
+
+  #remove(job: Job<T>): void {
+    this.output.remove(job);
+    this.held--;
+    this.recycle(job);
   }
 
   #make(value: T, index: number): Job<T> {

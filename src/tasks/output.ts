@@ -22,7 +22,7 @@ export interface Output<T> {
   streams(job: Job<T>): void;
   /** The job will give no more results. */
   ended(job: Job<T>): void;
-  /** The job has left the stage. A second call does nothing. */
+  /** The job has left the stage. */
   remove(job: Job<T>): void;
   /** Ends each step. It adds to `toWake` the paused tasks that must now run on. */
   review(toWake: Ring<Job<T>>): void;

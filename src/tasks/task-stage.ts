@@ -23,6 +23,8 @@ export interface TaskDescription extends Description {
 
 const ONE_TASK_OVERFLOWS =
   'They are results of one task that cannot be paused: create its Observable with fromPull.';
+const RUNNING_ON_OVERFLOWS =
+  'They are results of one task that has to run on, so that an earlier value can get its permit: raise maxQueued or the limit.';
 const GROUPS_OVERFLOW =
   'They are results of Observables, such as groups or windows, that had to be subscribed at once: pace their source with fromPull.';
 
@@ -347,13 +349,13 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     const admission = this.#admission;
     admission.refresh();
     const quiet = this.needsStep === false && this.ending === undefined && this.#backlog.wantsInput;
-    const asks = quiet && admission.hasSlotAfterOne();
+    const asks = quiet && admission.allRunning && !admission.full;
     const read = asks ? this.inlet.supplier?.take() : undefined;
     if (read !== undefined && this.needsStep === false && this.#intake.takesNew()) {
       this.#jobs.reuse(job, read.value);
       this.#startNew(job);
     } else {
-      this.#jobs.remove(job);
+      this.#jobs.recycle(job);
       if (read !== undefined) this.#enqueueRead(read.value);
     }
     this.resumeSteps();
@@ -393,9 +395,9 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     if (this.busy) this.#deliver();
     this.pump();
     if (!ownDemand || job.ownDemand !== ownDemand || !job.resultCount) return;
-    ownDemand.open = this.#output.unpaced;
-    if (job.resultCount - 1 > this.maxQueued) this.#overflowWithResults(ONE_TASK_OVERFLOWS);
-    else this.#checkForcedResults();
+    const runsOn = (ownDemand.open = this.#output.unpaced);
+    if (job.resultCount - 1 <= this.maxQueued) this.#checkForcedResults();
+    else this.#overflowWithResults(runsOn ? RUNNING_ON_OVERFLOWS : ONE_TASK_OVERFLOWS);
   }
 
   /** Queues a result, unless the job has been cut short, which looking at the result can do. */

@@ -84,6 +84,13 @@ describe('an ordered stage whose first value waits while later tasks stream', ()
     expect(run).toMatchObject({ value: ['first', 0, 1, 2], at: 150 });
   });
 
+  it('says why they had to run on, if their results then overflow', async () => {
+    const task = (n, { attempt }) => (n ? counter(9) : attempt > 1 ? ['first'] : Promise.reject('again'));
+    const stage = mergeBounded(new Waves(2, 10), task, { ordered: true, retry: () => 100, maxQueued: 4 });
+    const { error } = await settle(collect(fromPull([0, 1]).pipe(stage)));
+    expect(error.message).toContain('so that an earlier value can get its permit: raise maxQueued');
+  });
+
   it('lets them end if the limit has shrunk to their number', async () => {
     const semaphore = new Semaphore(3);
     const { run } = failsOnce(semaphore, 3);
