@@ -1,5 +1,4 @@
 import { from, type ObservableInput, type Observer } from 'rxjs';
-import { LazySignal } from '../core/abort.js';
 import { badArgument } from '../core/check.js';
 import { DemandSignal } from '../core/demand.js';
 import { label } from '../core/errors.js';
@@ -14,7 +13,7 @@ import type { Grant } from '../limits/claim.js';
 import type { PermitSource } from '../limits/permit-source.js';
 import { ANY_INPUT, kindOf } from '../sources/cursor.js';
 import { Reader } from '../sources/reader.js';
-import type { Context, Task } from './task.js';
+import { Context, type Task } from './task.js';
 
 export const enum State {
   /** Waiting for a slot, its key or a permit. */
@@ -146,7 +145,7 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
     this.#detach();
     if (!context) return;
     if (!inlet) this.#ownScope().track(new Promise<void>((resolve) => (this.#onSettled = resolve)));
-    LazySignal.abort(context);
+    Context.abort(context);
     inlet?.close();
   }
 

@@ -44,13 +44,23 @@ export interface ExpandContext extends TaskContext {
   readonly depth: number;
 }
 
-export class Context extends LazySignal implements TaskContext {
+/** It holds a `LazySignal` rather than extend it, because V8 makes objects of a subclass more slowly. */
+export class Context implements TaskContext {
   declare readonly index: number;
   declare readonly attempt: number;
+  #lazy: LazySignal | undefined;
 
   constructor(index: number, attempt: number) {
-    super();
     this.index = index;
     this.attempt = attempt;
+  }
+
+  get signal(): AbortSignal {
+    return (this.#lazy ??= new LazySignal()).signal;
+  }
+
+  /** Static, because instances are handed to users' tasks. */
+  static abort(context: Context): void {
+    LazySignal.abort((context.#lazy ??= new LazySignal()));
   }
 }
