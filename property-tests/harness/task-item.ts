@@ -31,6 +31,8 @@ export class Item {
   restsUntil: number | undefined;
   /** Its task is an Observable that was left before it ended. */
   unsubscribed = false;
+  /** Its value is an Observable, and is on its way into the stage. It need wait only for the limits. */
+  arrivingHot = false;
   /** The parent of a child, which is in the frontier until it starts. */
   foundBy: Item | undefined;
 

@@ -62,7 +62,7 @@ export class TaskLaws {
       this.#expect(!overtakes, 'Order', 'started a value before an earlier one of its key');
       this.#expect((context.index ?? item.place) === item.place, 'Model', 'gave a task the wrong index');
     }
-    if (slots === Infinity && !output.open) {
+    if (slots === Infinity && !output.open && !item.arrivingHot) {
       const mayBeFirst = (other: Item) => other.held || other.run?.feed.justEnded;
       const next = spec.ordered ? items.filter(mayBeFirst).slice(0, 1) : items;
       const waits = next.some((other) => other.held && other.delivered < (other.run?.received ?? 0));

@@ -85,6 +85,8 @@ function wireFlatten(input: Edge, spec: TaskSpec, who: string): Edge {
       tap({ unsubscribe: () => (itemOf(inner).unsubscribed = true) }),
     );
     values.set(inner, value);
+    itemOf(inner).arrivingHot = true;
+    queueMicrotask(() => (book.items.get(value)!.arrivingHot = false));
     return inner;
   };
   const stage = mergeBounded(book.limits, { ...book.options(itemOf), ordered: spec.ordered });

@@ -6,6 +6,7 @@ import { COMPLETED, type Downstream } from '../core/part.js';
 import type { Description } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Stage } from '../core/stage.js';
+import { resumeHere } from '../limits/resume.js';
 import type { Admission } from './admission.js';
 import { cutShort, endJob, giveUp, type GivingUp } from './give-up.js';
 import type { Host } from './host.js';
@@ -16,6 +17,7 @@ import type { Output } from './output.js';
 import type { Backlog, Feedback, Intake, Parts } from './parts.js';
 import { delayBeforeRetry } from './retries.js';
 import { Context, type Settled, type Task } from './task.js';
+import { isWindow } from './windows.js';
 
 export interface TaskDescription extends Description {
   readonly tasks: Parts<unknown>;
@@ -59,6 +61,10 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   #starting = false;
   /** The value being chosen has just arrived, and is not to wait for a yield. */
   #arriving = false;
+  /** Whether the first value was a window. The later ones of `window` look like any Subject. */
+  #takesWindows = false;
+  /** A window is closing, and the source stays paused until that has returned. */
+  #betweenWindows = false;
   /** The job whose error ends the stage. */
   #failed: Job<T> | undefined;
 
@@ -145,6 +151,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   jobCompleted(job: Job<T>, results: ArrayLike<unknown> = []): void {
     for (let i = 0; i < results.length; i++) this.#accept(job, results[i]);
     if (job.state !== State.Running) return;
+    if (this.ownDemand.open === false && (this.#takesWindows || isWindow(job.value))) this.#awaitNextWindow();
     this.#admission.release(job, 'done');
     this.probe?.taskEnded(job.startedAt, 'done');
     endJob(this.#parts, job);
@@ -259,7 +266,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   }
 
   protected wantsInput(): boolean {
-    return this.#backlog.wantsInput && this.#hasUse();
+    return this.#backlog.wantsInput && this.#hasUse() && this.#betweenWindows === false;
   }
 
   protected release(reason: DiscardReason): void {
@@ -273,6 +280,19 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     const admission = this.#admission;
     if (admission.full) return false;
     return admission.allRunning || (admission.hasRoom() && this.hasIdleSlot());
+  }
+
+  /**
+   * An operator such as `windowTime` completes one window before it opens the next. A paced source
+   * that was woken from inside that completion would send its values to neither.
+   */
+  #awaitNextWindow(): void {
+    if (this.#betweenWindows || this.ending || !this.ownDemand.waiters.first) return;
+    this.#betweenWindows = true;
+    resumeHere(() => {
+      this.#betweenWindows = false;
+      this.pump();
+    })();
   }
 
   #enqueue(value: T, asked = false): void {
@@ -331,6 +351,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     const feedback = this.#feedback;
     job.state = State.Running;
     job.attempt++;
+    if (job.index === 0) this.#takesWindows = isWindow(job.value);
     this.#admission.start(job);
     if (probe !== undefined) job.startedAt = probe.taskStarted();
     this.#starting = true;

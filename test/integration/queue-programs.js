@@ -76,7 +76,7 @@ const programs = {
     });
   },
 
-  async consume({ name, ...options }) {
+  async consume({ name, count: _, ...options }) {
     const jobs = fromQueue(name, { prefetch: 5, ...options });
     await drain(jobs, ({ data }) => print({ holding: data }), { signal: onSignal('SIGTERM'), grace: 60_000 });
   },
