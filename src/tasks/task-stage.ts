@@ -114,6 +114,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     this.#startNew(this.#jobs.open(value));
     this.resumeSteps();
     if (this.needsStep === true) return this.pump();
+    this.#admission.refresh();
     if (!this.#hasUse()) this.ownDemand.open = false;
     this.probe?.changed();
   }

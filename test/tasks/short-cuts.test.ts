@@ -15,7 +15,7 @@ import {
   tap,
   timer,
 } from 'rxjs';
-import { Channel, collect, drain, fromPull, mergeBounded } from 'rx-sluice';
+import { Channel, collect, drain, fromPull, mergeBounded, Semaphore } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { Reader } from '../../src/sources/reader.js';
@@ -291,4 +291,16 @@ it('tells its monitor of each failed attempt', async () => {
   await advance(5);
   expect(probe.events('mergeBounded')).toBe('taken, started, failed 0, started, done 1, closed');
   expect(probe.events('fromPull')).toBe('taken, delivered, closed');
+});
+
+it('a stage that was asking when its semaphore shrank takes one more value, and no second', async () => {
+  const [limit, channel] = [new Semaphore(4), new Channel(Infinity)];
+  const task = (n) => (n ? Promise.resolve(n) : never());
+  manualConsumer(fromPull(channel).pipe(mergeBounded(limit, task, { ordered: true, lookahead: 1 })));
+  for (const n of [0, 1, 2]) channel.trySend(n);
+  await advance();
+  limit.resize(2);
+  for (const n of [3, 4, 5]) channel.trySend(n);
+  await advance();
+  expect(channel.length).toBe(2);
 });
