@@ -7,13 +7,20 @@ import { mix } from './inputs.js';
 import { DELAYING_FORMS, FORMS, WIDE } from './limits.js';
 import { keyOf, needsOrder, type Step } from './step.js';
 
-/** Gives `split` a notifier that fires just before each third number, so that no window depends on time. */
+/**
+ * Gives `split` a notifier that fires just before each third number, so that no window depends on time.
+ * The source starts only once `split` has been subscribed, because `window` listens to its notifier last.
+ */
 const cutByValue = (split) => (source) =>
   rx.defer(() => {
-    const cuts = new rx.Subject<void>();
-    return source.pipe(
+    const [cuts, gate] = [new rx.Subject<void>(), new rx.Subject<never>()];
+    const windows = rx.concat(gate, source).pipe(
       rx.tap((n) => n % 3 || cuts.next()),
       split(cuts),
+    );
+    return rx.merge(
+      windows,
+      rx.defer(() => (gate.complete(), rx.EMPTY)),
     );
   });
 
