@@ -38,7 +38,10 @@ export const vi = {
     Object.defineProperty(globalThis, name, { value, configurable: true, writable: true });
   },
   unstubAllGlobals() {
-    for (const [name, descriptor] of stubbed) Object.defineProperty(globalThis, name, descriptor);
+    for (const [name, descriptor] of stubbed) {
+      if (descriptor) Object.defineProperty(globalThis, name, descriptor);
+      else delete globalThis[name];
+    }
     stubbed.clear();
   },
   async waitUntil(condition) {

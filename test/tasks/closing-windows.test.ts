@@ -18,8 +18,6 @@ import { describe, expect, it } from 'vitest';
 import { numbers, settle, useVirtualTime } from '../helpers.js';
 import { STAGES, subscribed } from './forms.js';
 
-useVirtualTime();
-
 // Each of these completes its window, and only then forgets it or opens the next.
 const WINDOWS = [
   ['windowTime', () => windowTime(10)],
@@ -43,6 +41,8 @@ const firstLingers = (values, { index }) =>
 const late = () => timer(12).pipe(mergeBounded(1, () => numbers(5)));
 
 describe.each(STAGES)('%s sends no value into the gap', (_, stage) => {
+  useVirtualTime();
+
   it.each(WINDOWS)('between two windows of %s', async (_, split) => {
     const { value } = await settle(collect(late().pipe(split(), stage(2, firstLingers))));
     expect(value).toEqual(numbers(5));
