@@ -1,4 +1,4 @@
-import { isObservable, type Observable } from 'rxjs';
+import type { Observable } from 'rxjs';
 import { isAbort, onAbort } from '../core/abort.js';
 import { overflowError } from '../core/errors.js';
 import type { DiscardReason } from '../core/options.js';
@@ -17,7 +17,7 @@ import type { Output } from './output.js';
 import type { Backlog, Feedback, Intake, Parts } from './parts.js';
 import { delayBeforeRetry } from './retries.js';
 import { Context, type Settled, type Task } from './task.js';
-import { isWindow } from './windows.js';
+import { isWindow, mayBeHot } from './windows.js';
 
 export interface TaskDescription extends Description {
   readonly tasks: Parts<unknown>;
@@ -299,11 +299,11 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   #enqueue(value: T, asked = false): void {
     const backlog = this.#backlog;
     // A group or a window loses what it emits before it is subscribed, so only the limits may delay it.
-    const mayBeHot = isObservable(value);
+    const urgent = mayBeHot(value);
     const isNext =
-      !this.#starting && backlog.wantsInput && this.#intake.starved && (mayBeHot || this.mayPass());
+      !this.#starting && backlog.wantsInput && this.#intake.starved && (urgent || this.mayPass());
     backlog.arrivals.push(value);
-    const unasked = this.pumpArrival(isNext ? () => this.#startArrival(mayBeHot) : undefined);
+    const unasked = this.pumpArrival(isNext ? () => this.#startArrival(urgent) : undefined);
     if (unasked && !asked && this.queued - backlog.found > this.maxQueued) this.#overflow();
   }
 

@@ -1,5 +1,6 @@
 import {
   concatWith,
+  from,
   groupBy,
   identity,
   ignoreElements,
@@ -70,4 +71,19 @@ it.each([
   inners[0].complete();
   inners[1].next('second');
   expect(seen.values).toEqual(['second']);
+});
+
+it.each(STAGES)('%s takes values that throw when they are looked at', async (_, stage) => {
+  const strict = () =>
+    new Proxy(
+      {},
+      {
+        get(_, name) {
+          throw new Error(`There is no ${String(name)}.`);
+        },
+      },
+    );
+  const task = (_, { index }) => (index % 2 ? [index] : Promise.resolve(index));
+  const values = from([strict(), strict(), strict()]);
+  expect(await collect(values.pipe(stage(1, task)))).toEqual([0, 1, 2]);
 });
