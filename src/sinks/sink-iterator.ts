@@ -32,16 +32,15 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
   next(): Promise<IteratorResult<T, undefined>> {
     const sink = this.#sink;
     if (sink.outcome && !this.#reads.length) return this.#afterEnd();
-    const read = new Promise(this.#addRead);
-    const source = this.#source;
-    this.#source = undefined;
-    this.#endWait ??= traceWait('read', sink);
-    if (source) sink.start(source, true);
-    else sink.ask();
-    return read;
+    return new Promise((resolve) => {
+      const source = this.#source;
+      this.#source = undefined;
+      this.#reads.push(resolve);
+      this.#endWait ??= traceWait('read', sink);
+      if (source) sink.start(source, true);
+      else sink.ask();
+    });
   }
-
-  readonly #addRead = (read: Read<T>): void => this.#reads.push(read);
 
   /** Cancels upstream at once, even while a read is pending, and waits for the cleanup. */
   return(): Promise<IteratorResult<T, undefined>> {
