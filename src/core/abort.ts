@@ -75,10 +75,10 @@ export class LazySignal {
   }
 
   /**
-   * Tells the work to stop. If an abort is being delivered, the work sees that abort's reason.
+   * Tells the work to stop. The reason is by default that of the abort being delivered, if any.
    * Static, because instances are handed to users' tasks.
    */
-  static abort(lazy: LazySignal): void {
-    (lazy.#controller ??= new AbortController()).abort(realm().aborting?.reason);
+  static abort(lazy: LazySignal, reason = realm().aborting?.reason): void {
+    (lazy.#controller ??= new AbortController()).abort(reason);
   }
 }

@@ -3,8 +3,14 @@ export class Heap<T> {
   /** A binary tree in which no item comes before its parent. Those of `i` are at `2i + 1` and `2i + 2`. */
   #items: T[] = [];
 
-  /** `before` tells whether `a` is to leave before `b`. Items that tie leave in no set order. */
-  constructor(readonly before: (a: T, b: T) => boolean) {}
+  /**
+   * `before` tells whether `a` is to leave before `b`. Items that tie leave in no set order.
+   * `moved` is told each new place of an item, for {@link Heap.removeAt}.
+   */
+  constructor(
+    readonly before: (a: T, b: T) => boolean,
+    readonly moved?: (item: T, place: number) => void,
+  ) {}
 
   get length(): number {
     return this.#items.length;
@@ -15,33 +21,23 @@ export class Heap<T> {
   }
 
   push(item: T): void {
-    const items = this.#items;
-    let place = items.length;
-    while (place > 0) {
-      const parent = (place - 1) >> 1;
-      if (!this.before(item, items[parent] as T)) break;
-      items[place] = items[parent] as T;
-      place = parent;
-    }
-    items[place] = item;
+    this.#put(item, this.#raise(item, this.#items.length));
   }
 
   /** The heap must not be empty. */
   shift(): T {
+    return this.removeAt(0);
+  }
+
+  /** The item at `place` is compared with no other, so its order may have changed. */
+  removeAt(place: number): T {
     const items = this.#items;
-    const first = items[0] as T;
+    const item = items[place] as T;
     const last = items.pop() as T;
-    const { length } = items;
-    if (length === 0) return first;
-    let place = 0;
-    for (let child = 1; child < length; child = 2 * place + 1) {
-      if (child + 1 < length && this.before(items[child + 1] as T, items[child] as T)) child++;
-      if (!this.before(items[child] as T, last)) break;
-      items[place] = items[child] as T;
-      place = child;
-    }
-    items[place] = last;
-    return first;
+    if (place === items.length) return item;
+    const raised = this.#raise(last, place);
+    this.#put(last, raised < place ? raised : this.#lower(last, place));
+    return item;
   }
 
   /** Removes every item, and returns them in no set order. */
@@ -49,5 +45,29 @@ export class Heap<T> {
     const items = this.#items;
     this.#items = [];
     return items;
+  }
+
+  /** Moves the gap at `place` up to where `item` belongs, and returns where that is. */
+  #raise(item: T, place: number): number {
+    const items = this.#items;
+    for (let parent; place > 0 && this.before(item, items[(parent = (place - 1) >> 1)] as T); place = parent)
+      this.#put(items[parent] as T, place);
+    return place;
+  }
+
+  /** The same, downwards. */
+  #lower(item: T, place: number): number {
+    const items = this.#items;
+    for (let child; (child = 2 * place + 1) < items.length; place = child) {
+      if (child + 1 < items.length && this.before(items[child + 1] as T, items[child] as T)) child++;
+      if (!this.before(items[child] as T, item)) break;
+      this.#put(items[child] as T, place);
+    }
+    return place;
+  }
+
+  #put(item: T, place: number): void {
+    this.#items[place] = item;
+    this.moved?.(item, place);
   }
 }

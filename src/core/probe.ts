@@ -58,7 +58,7 @@ export interface Probe {
   /** Returns the time to keep with the task. */
   taskStarted(): number;
   /** `startedAt` is `NaN` for a task that began before the probe was set. */
-  taskEnded(startedAt: number, outcome: Outcome): void;
+  taskEnded(startedAt: number, outcome: Outcome, timedOut?: boolean): void;
   /** The part has done all that it can for now, and its state may have changed. */
   changed(): void;
   closed(): void;

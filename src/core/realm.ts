@@ -11,6 +11,8 @@ export interface Realm {
   readonly listeners: WeakMap<AbortSignal, Set<() => void>>;
   /** The abort being delivered right now. */
   aborting?: { readonly reason: unknown } | undefined;
+  /** How many limits that are granted from outside have been made. */
+  outsideLimits?: number;
   tracer?: WaitTracer | undefined;
 }
 

@@ -50,6 +50,11 @@ export class Scope {
     this.parent?.track(cleanup);
   }
 
+  /** Makes the sink wait for cleanup of users', and fail with its error. */
+  finish(cleanup: PromiseLike<unknown>): void {
+    this.track(Promise.resolve(cleanup).catch((error) => this.report(error)));
+  }
+
   /** Undoes one `pending++`. */
   release(): void {
     if (--this.pending === 0 && this.#onIdle) this.whenIdle(this.#onIdle);
@@ -76,7 +81,7 @@ export class Scope {
   discard<T>(onDiscard: HoldOptions<T>['onDiscard'], value: T, reason: DiscardReason): void {
     try {
       const result: unknown = onDiscard?.(value, reason);
-      if (isThenable(result)) this.track(Promise.resolve(result).catch((error) => this.report(error)));
+      if (isThenable(result)) this.finish(result);
     } catch (error) {
       this.report(error);
     }

@@ -1,19 +1,16 @@
 import { now, virtualTime } from '../core/clock.js';
 import { Entry } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
-import type { Gate, Holder, Request } from './gate.js';
+import type { Gate, Request } from './gate.js';
+import type { Refusal, Reservation, Weights } from './permits.js';
 import { resumeHere } from './resume.js';
 
-/** A permit of one or more gates, as its holder sees it. */
-export interface Grant extends Holder {
-  readonly gates: readonly Gate[];
-  release(outcome: Outcome, error?: unknown): void;
-}
-
 export interface ClaimOptions {
-  readonly weight?: number;
+  readonly weights?: Weights;
+  /** The gates at which the claimant has just had a turn that it could not use. It goes first there. */
+  readonly turnAt?: readonly Gate[] | undefined;
   /**
-   * Called when a claim that had to wait is reserved, from inside the releaser's call.
+   * Called when a claim that had to wait is reserved or refused, from inside the releaser's call.
    * It may only settle a promise.
    */
   readonly granted?: (claim: Claim) => void;
@@ -28,47 +25,72 @@ export interface ClaimOptions {
 }
 
 /** A request for one or more gates, and then the permit. It never holds some and waits for others. */
-export class Claim implements Grant, Request {
+export class Claim implements Reservation, Request {
   state: 'waiting' | 'reserved' | 'started' | 'over' = 'waiting';
-  readonly weight: number;
   readonly byStage: boolean;
   /** The gate that it first queued at. An impatient claim never queues at another. */
   readonly blocker: Gate | undefined;
+  refusal: Refusal | undefined;
   startedAt = 0;
+  readonly #weights: Weights;
+  readonly #turnAt: readonly Gate[] | undefined;
   readonly #impatient: boolean;
   #entry: Entry<Request> | undefined;
   #notify: ((claim: Claim) => void) | undefined;
 
   constructor(
     readonly gates: readonly Gate[],
-    { weight = 1, granted, resume, impatient = false, byStage = false }: ClaimOptions,
+    { weights, turnAt, granted, resume, impatient = false, byStage = false }: ClaimOptions,
   ) {
-    this.weight = weight;
+    this.#weights = weights;
+    this.#turnAt = turnAt;
     this.byStage = byStage;
     this.#impatient = impatient;
+    const tooSmall = weights && gates.find((gate) => this.weightAt(gate) > gate.capacity);
+    if (tooSmall) {
+      this.state = 'over';
+      this.refuse(tooSmall);
+      return;
+    }
     this.blocker = this.#findBlocker();
     if (!this.blocker) {
       this.#reserve();
       return;
     }
     this.#notify = resume ? resumeHere(resume) : granted;
-    for (const gate of gates) gate.waiting++;
-    this.#noteArrival(this.blocker);
-    this.blocker.queue.push((this.#entry = new Entry<Request>(this)));
-    this.blocker.review();
+    this.#queueAt(this.blocker);
+  }
+
+  get unweighed(): boolean {
+    return this.#weights === undefined;
+  }
+
+  get returned(): boolean {
+    return this.#turnAt !== undefined;
   }
 
   get waiters(): number {
     return 1;
   }
 
+  weightAt(gate: Gate): number {
+    return this.#weights === undefined ? 1 : (this.#weights[this.gates.indexOf(gate)] as number);
+  }
+
+  /** Whether its reservation is one for `weights`, and no gate has been paused or has shrunk since. */
+  serves(weights: Weights): boolean {
+    return this.gates.every((gate, i) => this.weightAt(gate) === (weights?.[i] ?? 1) && gate.admits(0));
+  }
+
   /** Turns a reservation into a start. */
   start(): void {
+    if (this.refusal) return;
     this.state = 'started';
     for (const gate of this.gates) {
       if (gate.timed) this.startedAt ||= virtualTime() ?? now();
-      gate.reserved -= this.weight;
-      gate.running += this.weight;
+      const weight = this.weightAt(gate);
+      gate.reserved -= weight;
+      gate.running += weight;
       gate.started(this);
     }
   }
@@ -80,9 +102,9 @@ export class Claim implements Grant, Request {
     this.state = 'over';
     if (state === 'waiting') this.#stopWaiting();
     for (const gate of gates) {
-      if (state === 'reserved') gate.reserved -= this.weight;
+      if (state === 'reserved') gate.reserved -= this.weightAt(gate);
       else if (state === 'started') {
-        gate.running -= this.weight;
+        gate.running -= this.weightAt(gate);
         gate.ended(this, outcome, error);
       }
     }
@@ -99,22 +121,48 @@ export class Claim implements Grant, Request {
     this.#notify?.(this);
   }
 
+  refuse(gate: Gate): void {
+    this.refusal = { error: gate.tooHeavy(this.weightAt(gate)), final: true };
+    this.release();
+    this.#notify?.(this);
+  }
+
   /** A gate with a queue blocks too: were a small request to overtake, a large one could starve. */
   #findBlocker(except?: Gate): Gate | undefined {
     for (const gate of this.gates) {
-      if (gate !== except && (gate.queue.first || !gate.admits(this.weight))) return gate;
+      if (gate === except) continue;
+      const { first } = gate.queue;
+      const isBehind = first !== undefined && (first.returned || !this.#turnAt?.includes(gate));
+      if (isBehind || !gate.admits(this.weightAt(gate))) return gate;
     }
     return undefined;
   }
 
   #reserve(): void {
     this.state = 'reserved';
-    for (const gate of this.gates) gate.reserved += this.weight;
+    for (const gate of this.gates) gate.reserved += this.weightAt(gate);
+  }
+
+  #queueAt(blocker: Gate): void {
+    for (const gate of this.gates) {
+      gate.waiting++;
+      if (this.weightAt(gate) > 1) (gate.heavy ??= new Set()).add(this);
+    }
+    this.#noteArrival(blocker);
+    let behind = blocker.queue.end;
+    if (this.#turnAt?.includes(blocker))
+      do behind = behind.next;
+      while (behind.item?.returned);
+    (this.#entry = new Entry<Request>(this)).insertBefore(behind);
+    blocker.review();
   }
 
   #stopWaiting(): void {
     this.#entry?.leave();
-    for (const gate of this.gates) gate.waiting--;
+    for (const gate of this.gates) {
+      gate.waiting--;
+      gate.heavy?.delete(this);
+    }
   }
 
   /**
@@ -138,7 +186,9 @@ export class Claim implements Grant, Request {
     const other = gate.queue.first;
     gate.uniform =
       !this.#impatient &&
-      (!other || (gate.uniform && other.weight === this.weight && sameGates(other.gates, this.gates)));
+      this.unweighed &&
+      !this.returned &&
+      (!other || (gate.uniform && other.unweighed && sameGates(other.gates, this.gates)));
   }
 }
 

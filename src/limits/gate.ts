@@ -1,23 +1,32 @@
-import type { Named } from '../core/errors.js';
+import { badArgument } from '../core/check.js';
+import { label, type Named } from '../core/errors.js';
 import { List } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
+import { Alarm } from './alarm.js';
 
 /** Whoever has a permit, as its gates see it. */
 export interface Holder {
   /** Set only if one of the gates is `timed`. Each holder of such a gate is an object of its own. */
   readonly startedAt: number;
+  weightAt(gate: Gate): number;
 }
 
 /** A place in a gate's queue. */
 export interface Request {
   readonly gates: readonly Gate[];
-  readonly weight: number;
+  /** Whether it costs 1 at each of them. */
+  readonly unweighed: boolean;
+  /** Whether it has had a turn and come back, and so stands ahead of those who have had none. */
+  readonly returned: boolean;
   /** How many waiters it stands for. */
   readonly waiters: number;
   /** Whether a task stage asks. The reports on hangs list those apart from other waiters. */
   readonly byStage: boolean;
   /** It is first in the queue of `gate`, which admits it. It leaves that queue. */
   takeTurn(gate: Gate): void;
+  weightAt(gate: Gate): number;
+  /** Its weight can no longer fit `gate`. It leaves its queue. */
+  refuse(gate: Gate): void;
 }
 
 /** An ordered stage whose streaming tasks hold permits while they wait for its earliest job. */
@@ -31,7 +40,7 @@ export interface StalledStage {
 }
 
 /**
- * The inside of every `Limit`: its counts and its queue. A policy extends it, by way of `LimitGate`,
+ * The inside of every `Limit`: its counts, its queue and its pause. A policy extends it, by way of `LimitGate`,
  * and only says whether one more may start. A dispatch runs no users' code, so it cannot be re-entered.
  */
 export abstract class Gate implements Named {
@@ -51,14 +60,26 @@ export abstract class Gate implements Named {
   givenToKeys = 0;
   /** The stalled stages whose streaming tasks hold it. */
   stalls: Set<StalledStage> | undefined;
+  /** The claims that wait with a weight above 1, which a shrink could leave unservable. */
+  heavy: Set<Request> | undefined;
+  /** Whether a request may have a weight other than 1. */
+  readonly weighs: boolean = false;
+  /** Whether something outside this library has to grant it too. */
+  readonly isOutside: boolean = false;
   /** False if `size` changes by itself. */
   readonly fixed: boolean = true;
   /** Whether the policy needs `claim.startedAt`. Reading the clock is not free. */
   readonly timed: boolean = false;
+  /** Whether time alone can make room. Such a policy says when in `opensAt`. */
+  protected readonly opensByTime: boolean = false;
   /** For a rate: how long a start counts against it. */
   readonly period: number = 0;
   /** For waves: how long it rests between them. */
   readonly rest: number | undefined;
+  /** By `clock`. It is unset by the first look after it has passed, so an idle gate needs no timer. */
+  protected pausedUntil: number | undefined;
+  readonly #alarm = new Alarm(() => this.dispatch());
+  protected readonly clock = this.#alarm.clock;
 
   constructor(
     readonly kind: string,
@@ -80,7 +101,17 @@ export abstract class Gate implements Named {
 
   /** Whether it remembers nothing that a new gate would not know, and so may be thrown away. */
   get cool(): boolean {
-    return !this.used;
+    return !this.used && !this.pausedFor;
+  }
+
+  /** The milliseconds that are left of its pause: 0 if there is none, `Infinity` if it has no end. */
+  get pausedFor(): number {
+    return this.#pauseLeft();
+  }
+
+  /** When time alone will next make room, or `undefined` if a start or an end must come first. */
+  protected get opensAt(): number | undefined {
+    return undefined;
   }
 
   /** How many holders that never end would keep all others out. */
@@ -89,7 +120,22 @@ export abstract class Gate implements Named {
   }
 
   admits(weight: number): boolean {
-    return this.used + weight <= this.capacity;
+    return (this.pausedUntil === undefined || !this.#pauseLeft()) && this.used + weight <= this.capacity;
+  }
+
+  pause(ms: number): void {
+    this.pausedUntil = Math.max(this.pausedUntil ?? -Infinity, this.clock.now() + ms);
+    this.review();
+  }
+
+  resume(): void {
+    this.pausedUntil = undefined;
+    this.dispatch();
+  }
+
+  tooHeavy(weight: number): Error {
+    const expected = `at most its ${this.size < Infinity ? 'size' : 'count'} of ${this.capacity}`;
+    return badArgument(label(this), 'weight', expected, weight, true);
   }
 
   /** Whether one permit can be had without waiting or overtaking. */
@@ -109,10 +155,10 @@ export abstract class Gate implements Named {
     this.ended(holder, outcome, error);
   }
 
-  /** Whether the queue would never move again if `held` of its permits never came back. */
+  /** Whether the queue would never move again if `held` of its permits never came back. A pause passes. */
   isShutBy(held: number): boolean {
-    const weight = this.queue.first?.weight ?? 1;
-    return held + weight > this.stopsAt && !this.admits(weight);
+    const weight = this.queue.first?.weightAt(this) ?? 1;
+    return held + weight > this.stopsAt && this.used + weight > this.capacity;
   }
 
   /** The holder's work really begins, which may be a little after its reservation. */
@@ -121,15 +167,38 @@ export abstract class Gate implements Named {
   /** The holder's work has really settled. `error` is meaningful if it `'failed'`. */
   ended(_holder: Holder, _outcome: Outcome, _error: unknown): void {}
 
-  /** Called after the queue or the counts changed: the place to set or clear a timer for waiters. */
-  review(): void {}
+  /** Called after the queue or the counts changed. It keeps a timer only while someone waits for time. */
+  review(): void {
+    const alarm = this.#alarm;
+    const head = this.queue.first;
+    if (head === undefined) return alarm.set(undefined);
+    if (this.opensByTime === false && this.pausedUntil === undefined && alarm.time === undefined) return;
+    // The room may have come already, since the waiter's own reading of the clock or before a timer.
+    if (this.admits(head.weightAt(this))) return alarm.set(alarm.time ?? 0);
+    const { pausedUntil = this.opensAt } = this;
+    alarm.set(pausedUntil === Infinity ? undefined : pausedUntil);
+  }
 
-  /** Serves the queue. A subclass calls it when time alone has made room. */
+  /** Serves the queue. */
   dispatch(): void {
-    for (let claim; (claim = this.queue.first) && this.admits(claim.weight);) {
+    for (let claim; (claim = this.queue.first) && this.admits(claim.weightAt(this));) {
       this.turns++;
       claim.takeTurn(this);
     }
     this.review();
+  }
+
+  /** A subclass calls it after `capacity` has been changed by hand. */
+  protected resized(): void {
+    for (const claim of this.heavy ?? []) if (claim.weightAt(this) > this.capacity) claim.refuse(this);
+    this.dispatch();
+  }
+
+  #pauseLeft(): number {
+    if (this.pausedUntil === undefined) return 0;
+    const left = this.pausedUntil - this.clock.now();
+    if (left > 0) return left;
+    this.pausedUntil = undefined;
+    return 0;
   }
 }

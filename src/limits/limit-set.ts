@@ -1,8 +1,21 @@
 import { badArgument } from '../core/check.js';
+import { label } from '../core/errors.js';
+import type { Gate } from './gate.js';
 import type { LimitGate } from './limit-gate.js';
+import type { Asker, Permits } from './permits.js';
 
 /** Registered, so that the ESM and CommonJS builds accept each other's limits. */
 export const GATE: unique symbol = Symbol.for('rx-sluice.gate');
+export const WEIGHED: unique symbol = Symbol.for('rx-sluice.weighed');
+
+/** Runs users' code, and throws unless that gives a whole number. */
+export type Weigh = (value: unknown) => number;
+
+/** The inside of a `WeighedLimit`. */
+export interface Weighed {
+  readonly gate: LimitGate;
+  readonly weigh: Weigh;
+}
 
 /** A `Limits` argument, checked and sorted. */
 export interface LimitSet {
@@ -10,6 +23,8 @@ export interface LimitSet {
   readonly count: number;
   /** Each one once. */
   readonly gates: readonly LimitGate[];
+  /** The gates at which a value costs its weight, if there are any. */
+  readonly weighers: ReadonlyMap<Gate, Weigh> | undefined;
 }
 
 export function gateOf(limit: unknown): LimitGate | undefined {
@@ -19,20 +34,43 @@ export function gateOf(limit: unknown): LimitGate | undefined {
 export function toLimitSet(where: string, argument: string, limits: unknown): LimitSet {
   let count = Infinity;
   const gates: LimitGate[] = [];
+  let weighers: Map<Gate, Weigh> | undefined;
   for (const limit of Array.isArray(limits) && limits.length ? (limits as unknown[]) : [limits]) {
-    const gate = gateOf(limit);
+    const weighed = (limit as { [WEIGHED]?: Weighed } | null | undefined)?.[WEIGHED];
+    const gate = weighed?.gate ?? gateOf(limit);
     const isNumber = typeof limit === 'number';
     if (isNumber && limit > 0 && Math.floor(limit) === limit) count = Math.min(count, limit);
     else if (!gate) {
       const expected = 'a positive integer, Infinity, a Limit or an array of these';
       throw badArgument(where, argument, expected, limit, isNumber || Array.isArray(limit));
     } else if (!gates.includes(gate)) gates.push(gate);
+    if (!weighed) continue;
+    if ((weighers?.get(weighed.gate) ?? weighed.weigh) !== weighed.weigh)
+      throw new RangeError(`${where}: ${argument} weighs ${label(weighed.gate)} twice. Add the weights up.`);
+    (weighers ??= new Map()).set(weighed.gate, weighed.weigh);
   }
-  return { count, gates };
+  return { count, gates, weighers };
 }
 
-/** How many tasks the set lets run at once right now. */
-export function sizeOf({ count, gates }: LimitSet): number {
-  for (let i = 0; i < gates.length; i++) count = Math.min(count, (gates[i] as LimitGate).size);
+/** The limits of a key together with those of its stage, apart from the stage's number. */
+export function within(key: LimitSet, stage: LimitSet): LimitSet {
+  return {
+    count: key.count,
+    gates: key.gates.length ? [...new Set([...key.gates, ...stage.gates])] : stage.gates,
+    weighers: key.weighers ? new Map([...(stage.weighers ?? []), ...key.weighers]) : stage.weighers,
+  };
+}
+
+/** How many tasks the set lets run at once right now. A size in weight says nothing about that. */
+export function sizeOf({ count, gates, weighers }: LimitSet): number {
+  for (let i = 0; i < gates.length; i++) {
+    const gate = gates[i] as LimitGate;
+    if (weighers === undefined || !weighers.has(gate)) count = Math.min(count, gate.size);
+  }
   return count;
+}
+
+/** Makes the source of permits for all of `gates`, if there are any. */
+export function permitsFor(gates: readonly LimitGate[], asker: Asker): Permits | undefined {
+  return (gates.find((gate) => gate.isOutside) ?? gates[0])?.permits(gates, asker);
 }

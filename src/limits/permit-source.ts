@@ -1,46 +1,46 @@
 import type { Outcome } from '../core/probe.js';
-import { Claim, type Grant } from './claim.js';
+import { Claim } from './claim.js';
 import type { Gate } from './gate.js';
+import type { Asker, Grant, Permits, Weights } from './permits.js';
 import { Stall } from './stall.js';
 
 /**
- * Takes permits of some gates for a stage, one after another.
+ * Takes permits of local gates, all or none, one permit after another.
  *
  * A permit that is free costs only a count at each gate, and this object stands for it. A
- * {@link Claim} is made when there is a wait, or when a gate times each of its holders.
+ * {@link Claim} is made when there is a wait or a weight, or when a gate times each of its holders.
  * The loops count with an index because they run for every task, and `for…of` is slower.
  */
-export class PermitSource implements Grant {
+export class PermitSource implements Permits, Grant {
   readonly startedAt = 0;
-  /** Whether it is waiting for its turn, so that asking again is of no use. */
+  readonly refusal = undefined;
+  readonly expectant = false;
   waiting = false;
   #claim: Claim | undefined;
   readonly #countsOnly: boolean;
 
-  /** `onTurn` is called when a wait ends, in the async context where it began. */
   constructor(
     readonly gates: readonly Gate[],
-    readonly byStage: boolean,
-    readonly onTurn: () => void,
+    readonly asker: Asker,
   ) {
-    this.#countsOnly = !gates.some((gate) => gate.timed);
+    this.#countsOnly = !asker.patient && !gates.some((gate) => gate.timed);
   }
 
-  /** The gate that it waits at. */
   get blocker(): Gate | undefined {
     return this.waiting ? this.#claim?.blocker : undefined;
   }
 
-  /**
-   * Whether a permit can be had now. If so, {@link PermitSource.start} must follow before any
-   * users' code runs. If not, it has joined a queue.
-   */
-  reserve(): boolean {
-    if (this.#claim === undefined && (this.#countsOnly === false || !this.#isFree())) this.#ask();
+  weightAt(): number {
+    return 1;
+  }
+
+  reserve(weights?: Weights, turnOf?: Permits): boolean {
+    if (this.#claim !== undefined) this.#confirm(this.#claim, weights);
+    else if (weights !== undefined || this.#countsOnly === false || !this.#isFree())
+      this.#ask(weights, turnOf?.gates);
     return !this.waiting;
   }
 
-  /** Turns the reservation into a permit in use. */
   start(): Grant {
     if (this.#claim !== undefined) {
       const claim = this.takeReservation();
@@ -52,9 +52,8 @@ export class PermitSource implements Grant {
     return this;
   }
 
-  /** In place of `start`, for work that begins a little later and then starts the claim itself. */
   takeReservation(): Claim {
-    const claim = this.#claim ?? this.#ask();
+    const claim = this.#claim ?? this.#ask(undefined, undefined);
     this.#claim = undefined;
     return claim;
   }
@@ -66,12 +65,10 @@ export class PermitSource implements Grant {
     for (let i = 0; i < gates.length; i++) (gates[i] as Gate).dispatch();
   }
 
-  /** Records that its stage waits for these gates while streaming tasks hold `permits`. */
   stall(permits: readonly Grant[], onCircle: () => void): Stall {
     return new Stall(this.gates, permits, onCircle);
   }
 
-  /** Leaves the queue, or gives up the reservation. */
   cancel(): void {
     const claim = this.#claim;
     this.#claim = undefined;
@@ -85,10 +82,18 @@ export class PermitSource implements Grant {
     return true;
   }
 
-  #ask(): Claim {
+  /** A limit may have been paused since the reservation was made, or another value may be next now. */
+  #confirm(claim: Claim, weights: Weights): void {
+    if (this.waiting || claim.serves(weights)) return;
+    // In this order, so that what the old claim gives back goes to the new one.
+    this.#ask(weights, this.gates);
+    claim.release();
+  }
+
+  #ask(weights: Weights, turnAt: readonly Gate[] | undefined): Claim {
     const resume = (): void => this.#resume(claim);
-    const { gates, byStage } = this;
-    const claim: Claim = new Claim(gates, { impatient: true, byStage, resume });
+    const { byStage, patient } = this.asker;
+    const claim: Claim = new Claim(this.gates, { weights, turnAt, impatient: !patient, byStage, resume });
     this.#claim = claim;
     this.waiting = claim.state === 'waiting';
     return claim;
@@ -96,10 +101,10 @@ export class PermitSource implements Grant {
 
   #resume(claim: Claim): void {
     if (this.#claim !== claim) return;
-    // Its turn came at one gate while another was shut, so it has nothing and must ask again.
+    // Its turn came at one gate while another was shut, or a gate shrank, so it has nothing and must ask again.
     if (claim.state === 'over') this.#claim = undefined;
     this.waiting = false;
-    this.onTurn();
+    this.asker.onTurn();
     // A reservation that the stage could not use at once must not keep others waiting.
     if (this.#claim === claim) this.cancel();
   }

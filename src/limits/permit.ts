@@ -1,7 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+import { reportUnhandled } from '../core/abort.js';
+import type { Outcome } from '../core/probe.js';
 
 /**
- * A share of a {@link Semaphore}, held until it is released.
+ * A share of a {@link Limit}, held until it is released.
  *
  * @public
  */
@@ -12,19 +14,38 @@ export interface Permit {
   [Symbol.dispose](): void;
 }
 
+/** Gives a share back, and does nothing after its first call. A limit outside returns a promise. */
+type GiveBack = (outcome: Outcome, error?: unknown) => Promise<unknown> | void;
+
 /** Where the platform has no such symbol, compilers of `using` look for the registered one. */
-const DISPOSE = Symbol.dispose ?? Symbol.for('Symbol.dispose');
+const DISPOSE: typeof Symbol.dispose = (Symbol.dispose ?? Symbol.for('Symbol.dispose')) as never;
 
 /** A class, because an object literal with a symbol key is slow to make. */
-class HeldPermit {
-  constructor(readonly release: () => void) {}
+export class HeldPermit implements Permit {
+  readonly #giveBack: GiveBack;
+
+  constructor(
+    readonly release: () => void,
+    giveBack: GiveBack,
+  ) {
+    this.#giveBack = giveBack;
+  }
+
+  static of(giveBack: GiveBack): HeldPermit {
+    return new HeldPermit(() => void giveBack('done')?.catch(reportUnhandled), giveBack);
+  }
+
+  /** Releases it, for a holder that knows how its work ended. Static, because users get the instances. */
+  static end(permit: HeldPermit, outcome: Outcome, error?: unknown): Promise<unknown> | void {
+    return permit.#giveBack(outcome, error);
+  }
 
   [DISPOSE](): void {
     this.release();
   }
 }
 
-/** `release` must do nothing after its first call. */
-export function toPermit(release: () => void): Permit {
-  return new HeldPermit(release) as unknown as Permit;
+/** For a limit that does not care how the work ended. `release` must do nothing after its first call. */
+export function toPermit(release: () => void): HeldPermit {
+  return new HeldPermit(release, release);
 }

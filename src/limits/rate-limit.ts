@@ -1,42 +1,7 @@
 import { checkAmount, checkCount } from '../core/check.js';
-import { Ring } from '../core/ring.js';
-import { ClockGate } from './clock-gate.js';
 import { Limit, type LimitOptions, nameOf } from './limit.js';
-
-/** A sliding window, kept exactly. Fixed windows and token buckets let double through at a seam. */
-class RateGate extends ClockGate {
-  readonly size = Infinity;
-  /** When each recent start leaves the window, earliest first. */
-  readonly #expiries = new Ring<number>();
-
-  constructor(
-    readonly count: number,
-    override readonly period: number,
-    name: string | undefined,
-  ) {
-    super('RateLimit', name);
-  }
-
-  override get capacity(): number {
-    return this.count;
-  }
-
-  override get used(): number {
-    const expiries = this.#expiries;
-    const time = this.clock.now();
-    while (expiries.length && (expiries.peek() as number) <= time) expiries.shift();
-    return this.reserved + expiries.length;
-  }
-
-  protected get opensAt(): number | undefined {
-    return this.#expiries.peek();
-  }
-
-  override started(): void {
-    this.#expiries.push(this.clock.now() + this.period);
-    this.review();
-  }
-}
+import { RateGate } from './rate-gate.js';
+import { type WeighedLimit, weighedView } from './weighed-limit.js';
 
 /**
  * Lets at most `count` tasks start in any window of `period` milliseconds, however long they run.
@@ -67,9 +32,56 @@ class RateGate extends ClockGate {
  * @public
  */
 export class RateLimit extends Limit {
+  readonly #gate: RateGate;
+
   constructor(count: number, period: number, options: LimitOptions = {}) {
     checkCount('RateLimit', 'count', count, 1);
     checkAmount('RateLimit', 'period', period);
-    super(new RateGate(count, period, nameOf('RateLimit', options)));
+    const gate = new RateGate(count, period, nameOf('RateLimit', options));
+    super(gate);
+    this.#gate = gate;
+  }
+
+  /**
+   * A view of this rate for a stage, in which each value costs its weight, such as tokens or bytes.
+   *
+   * @remarks
+   * - Order: first in, first out, so a heavy value is not starved.
+   * - On error: a weight above `count`, or one that is not an integer of at least 0, fails its value
+   *   with a `RangeError`, and is not retried.
+   *
+   * @example
+   * ```ts
+   * import { collect, fromPull, mergeBounded, RateLimit } from 'rx-sluice';
+   *
+   * const letters = new RateLimit(5, 50);
+   * const sent = fromPull(['abc', 'defgh', 'too long']).pipe(
+   *   mergeBounded([4, letters.weighed((text) => text.length)], async (text) => text, { settle: true }),
+   * );
+   * console.log((await collect(sent)).filter(({ ok }) => ok).length); // 2
+   * ```
+   */
+  weighed<T>(weigh: (value: T) => number): WeighedLimit<T> {
+    return weighedView(this.#gate, weigh);
+  }
+
+  /**
+   * Changes the rate at once. The starts in the present window count against the new rate, and each
+   * waiter whose weight is now above `count` fails with a `RangeError`.
+   *
+   * @example
+   * ```ts
+   * import { RateLimit } from 'rx-sluice';
+   *
+   * const rate = new RateLimit(10, 60_000);
+   * await rate.run(() => 'sent');
+   * rate.resize(1);
+   * console.log(rate.tryAcquire()); // undefined
+   * ```
+   */
+  resize(count: number, period: number = this.#gate.period): void {
+    checkCount('RateLimit.resize', 'count', count, 1);
+    checkAmount('RateLimit.resize', 'period', period);
+    this.#gate.resize(count, period);
   }
 }

@@ -1,27 +1,7 @@
-import { checkCount, checkOptions, checkSignal, checkType } from '../core/check.js';
+import { checkCount } from '../core/check.js';
 import { Limit, type LimitOptions, nameOf } from './limit.js';
-import type { Permit } from './permit.js';
 import { SemaphoreGate } from './semaphore-gate.js';
-
-/**
- * The options of a wait for a {@link Semaphore}.
- *
- * @public
- */
-export interface AcquireOptions {
-  /** How much of the semaphore's size to take: an integer of at least 0. The default is 1. */
-  readonly weight?: number | undefined;
-  /** Ends the wait, which rejects with the signal's reason. It does not take back a permit. */
-  readonly signal?: AbortSignal | undefined;
-}
-
-function weightOf(where: string, options: AcquireOptions): number {
-  checkOptions(where, options, ['weight', 'signal']);
-  const { weight = 1, signal } = options;
-  checkCount(where, 'weight', weight, 0);
-  checkSignal(where, 'signal', signal);
-  return weight;
-}
+import { type WeighedLimit, weighedView } from './weighed-limit.js';
 
 /**
  * Caps how much runs at once, across any number of stages, pipelines and plain async functions.
@@ -67,73 +47,27 @@ export class Semaphore extends Limit {
   }
 
   /**
-   * Waits for a permit, which the caller must release.
+   * A view of this semaphore for a stage, in which each value holds its weight, such as bytes.
+   * It does not cap the number of tasks, so give the stage a number too if weights can be tiny.
    *
    * @remarks
-   * - On error: rejects with a `RangeError` as soon as the weight is above the size.
-   * - On cancel: an aborted wait took nothing. One that is abandoned without its signal, as in
-   *   `Promise.race`, still gets a permit that nobody releases.
+   * - Order: first in, first out, so a heavy value is not starved.
+   * - On error: a weight above the size, or one that is not an integer of at least 0, fails its
+   *   value with a `RangeError`, and is not retried.
    *
    * @example
    * ```ts
-   * import { Semaphore } from 'rx-sluice';
+   * import { collect, fromPull, mergeBounded, Semaphore } from 'rx-sluice';
    *
    * const megabytes = new Semaphore(100);
-   * const permit = await megabytes.acquire({ weight: 30 });
-   * console.log(megabytes.available); // 70
-   * permit.release();
+   * const left = fromPull([{ size: 70 }, { size: 60 }]).pipe(
+   *   mergeBounded([8, megabytes.weighed((file) => file.size)], async () => megabytes.available),
+   * );
+   * console.log(await collect(left)); // [ 30, 40 ]
    * ```
    */
-  acquire(options?: AcquireOptions): Promise<Permit> {
-    if (options === undefined) return this.#gate.take(1, undefined);
-    return this.#gate.take(weightOf('Semaphore.acquire', options), options.signal);
-  }
-
-  /**
-   * A permit, or `undefined` if that would mean waiting or overtaking a waiter.
-   * A weight above the size throws a `RangeError`.
-   *
-   * @example
-   * ```ts
-   * import { Semaphore } from 'rx-sluice';
-   *
-   * const lock = new Semaphore(1);
-   * console.log(!!lock.tryAcquire(), !!lock.tryAcquire()); // true false
-   * ```
-   */
-  tryAcquire(options: Pick<AcquireOptions, 'weight'> = {}): Permit | undefined {
-    const weight = weightOf('Semaphore.tryAcquire', options);
-    if (weight > this.#gate.size) throw this.#gate.tooHeavy(weight);
-    return this.#gate.tryTake(weight);
-  }
-
-  /**
-   * Calls `fn` with a permit held, never synchronously, and settles as it does.
-   *
-   * @remarks
-   * - On error: the permit goes back, and the error is passed on.
-   * - On cancel: if the signal aborts first, `fn` is never called. Once called, it is awaited.
-   *
-   * @example
-   * ```ts
-   * import { Semaphore } from 'rx-sluice';
-   *
-   * const lock = new Semaphore(1);
-   * console.log(await Promise.all([lock.run(() => 'a'), lock.run(async () => 'b')])); // [ 'a', 'b' ]
-   * ```
-   */
-  run<R>(fn: () => R | PromiseLike<R>, options: AcquireOptions = {}): Promise<R> {
-    checkType('Semaphore.run', 'fn', fn, 'function');
-    const weight = weightOf('Semaphore.run', options);
-    const { signal } = options;
-    return this.#gate.take(weight, signal).then(async (permit) => {
-      try {
-        if (signal?.aborted) throw signal.reason;
-        return await fn();
-      } finally {
-        permit.release();
-      }
-    });
+  weighed<T>(weigh: (value: T) => number): WeighedLimit<T> {
+    return weighedView(this.#gate, weigh);
   }
 
   /**

@@ -1,5 +1,5 @@
-import type { Grant } from './claim.js';
 import type { Gate, StalledStage } from './gate.js';
+import type { Grant } from './permits.js';
 import { resumeHere } from './resume.js';
 
 /**
@@ -19,7 +19,8 @@ export class Stall implements StalledStage {
     onCircle: () => void,
   ) {
     const { held } = this;
-    for (const { gates } of permits) for (const gate of gates) held.set(gate, (held.get(gate) ?? 0) + 1);
+    for (const permit of permits)
+      for (const gate of permit.gates) held.set(gate, (held.get(gate) ?? 0) + permit.weightAt(gate));
     for (const gate of held.keys()) (gate.stalls ??= new Set()).add(this);
     this.circular = held.size > 0 && findCircles([this]).has(this);
     this.wake = this.circular ? undefined : resumeHere(onCircle);

@@ -1,15 +1,15 @@
 import { Ring } from '../core/ring.js';
 import { Claim } from './claim.js';
 import type { Gate } from './gate.js';
-import { type Permit, toPermit } from './permit.js';
+import { type HeldPermit, toPermit } from './permit.js';
 
 /**
  * A run of plain waiters that share one place in a semaphore's queue. They have a weight of 1 and
  * no signal, and nobody traces them, so only its turn can end a wait and none needs a claim of its own.
  */
 export class WaiterGroup extends Claim {
-  readonly #waiters = new Ring<(permit: Permit) => void>();
-  readonly #enlist = (resolve: (permit: Permit) => void): void => this.#waiters.push(resolve);
+  readonly #waiters = new Ring<(permit: HeldPermit) => void>();
+  readonly #enlist = (resolve: (permit: HeldPermit) => void): void => this.#waiters.push(resolve);
 
   /** For a gate that blocks. Its first waiter must join at once. */
   constructor(gate: Gate) {
@@ -20,7 +20,7 @@ export class WaiterGroup extends Claim {
     return this.#waiters.length;
   }
 
-  join(gate: Gate): Promise<Permit> {
+  join(gate: Gate): Promise<HeldPermit> {
     // The claim itself has been counted for the first.
     if (this.#waiters.length) gate.waiting++;
     return new Promise(this.#enlist);

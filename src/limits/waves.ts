@@ -1,12 +1,13 @@
 import { checkAmount, checkCount } from '../core/check.js';
-import { ClockGate } from './clock-gate.js';
 import { Limit, type LimitOptions, nameOf } from './limit.js';
+import { LimitGate } from './limit-gate.js';
 
 /**
  * Only a whole pause with nothing running ends a wave. Were a part-full wave to close when its last
  * task ended, a synchronous task or a narrower limit beside this one would make waves of one.
  */
-class WavesGate extends ClockGate {
+class WavesGate extends LimitGate {
+  protected override readonly opensByTime = true;
   #startsInWave = 0;
   #restedAt = 0;
 
@@ -27,7 +28,7 @@ class WavesGate extends ClockGate {
     return 1;
   }
 
-  protected get opensAt(): number | undefined {
+  protected override get opensAt(): number | undefined {
     return this.#startsInWave && !this.running ? this.#restedAt : undefined;
   }
 

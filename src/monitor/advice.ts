@@ -1,6 +1,7 @@
 import type { Gate } from '../limits/gate.js';
 import type { Verdict } from './bottleneck.js';
 import { aboutHeldBack, isHeldBack } from './held-back.js';
+import { unweighedIn } from './inspect.js';
 import { aboutQueue } from './queue-advice.js';
 import type { Row } from './row.js';
 import { count, percent, plain, title } from './text.js';
@@ -29,7 +30,7 @@ export class Adviser {
     if (isHeldBack(row, limit) || row.gate?.fixed === false) return undefined;
     const room = load / Math.max(nextLoad, limit?.load ?? 0);
     const slots = Math.ceil(row.slots * Math.max(SMALLEST_STEP, Math.min(room, LARGEST_STEP)));
-    const ceilings = (row.limits?.gates ?? []).filter(({ fixed, size }) => fixed && size > row.slots);
+    const ceilings = unweighedIn(row.limits).filter(({ fixed, size }) => fixed && size > row.slots);
     return Math.min(slots, ...ceilings.map(({ size }) => size));
   }
 

@@ -7,7 +7,6 @@ import type { Gauge } from './gauge.js';
 import {
   channelOf,
   directWaitersAt,
-  heldAt,
   isBranch,
   splitterOf,
   pausedForOrder,
@@ -19,7 +18,7 @@ import {
   waitsOf,
 } from './inspect.js';
 import type { Row } from './row.js';
-import { count, counted, duration, preview, title } from './text.js';
+import { count, counted, duration, pause, preview, title } from './text.js';
 import type { Tracker } from './tracker.js';
 import { isInTaskOf, isPausedBy, WaitGraph } from './wait-graph.js';
 
@@ -150,14 +149,26 @@ export class Explainer {
   }
 
   #visitGate(gate: Gate, path: readonly Gauge[]): void {
-    const { used, capacity, waiting } = readLimit(gate, '');
-    const line = `${title(gate)} has ${count(used)} of ${count(capacity)} in use, and ${count(waiting)} waiting.`;
+    const { used, capacity, waiting, pausedFor } = readLimit(gate, '');
+    // Whoever holds it, the pause comes first, and it is no deadlock.
+    if (pausedFor) {
+      this.#seen.add(gate);
+      return this.#say(`${title(gate)} is ${pause(pausedFor)}, with ${count(waiting)} waiting.`);
+    }
+    const { first: next } = gate.queue;
+    const needs = next && !next.unweighed ? ` The first needs ${count(next.weightAt(gate))}.` : '';
+    const inUse = gate.isOutside
+      ? `${count(used)} in use here`
+      : `${count(used)} of ${count(capacity)} in use`;
+    const line = `${title(gate)} has ${inUse}, and ${count(waiting)} waiting.${needs}`;
     if (this.#seen.has(gate)) return this.#say(line);
     this.#seen.add(gate);
+    if (gate.isOutside && !next)
+      return this.#say(`${line} It is granted from outside, and has not answered.`);
     // A rate waits only for time, whoever is still running.
     if (gate.size === Infinity) return this.#say(`${line} It opens again as time passes.`);
     const holders = this.#graph.holdersOf(gate);
-    const unseen = heldAt(gate) - holders.length;
+    const unseen = this.#graph.unseenAt(gate);
     this.#say(line, () => {
       this.#some(holders, 'holder', ({ stage, task }) => {
         const subject = `A task of ${this.#name(stage)} that holds it`;
@@ -227,7 +238,8 @@ export class Explainer {
       if (
         gate.size < Infinity &&
         directWaitersAt(gate) &&
-        heldAt(gate) > this.#graph.holdersOf(gate).length
+        !gate.pausedFor &&
+        this.#graph.unseenAt(gate) > 0
       ) {
         this.#diagnoses.add(heldByLaterTask(name, title(gate), false));
       }
@@ -238,7 +250,7 @@ export class Explainer {
   #checkDirectWaiters(gate: Gate): void {
     const holders = this.#graph.holdersOf(gate);
     const [first] = holders;
-    if (!first || gate.size === Infinity || heldAt(gate) > holders.length) return;
+    if (!first || gate.size === Infinity || gate.pausedFor || this.#graph.unseenAt(gate) > 0) return;
     if (directWaitersAt(gate) < holders.length) return;
     this.#diagnoses.add(nestedAcquire(this.#name(first.stage), title(gate), false));
   }

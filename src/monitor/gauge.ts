@@ -79,13 +79,14 @@ export class Gauge implements Probe {
     return time;
   }
 
-  taskEnded(startedAt: number, outcome: Outcome): void {
+  taskEnded(startedAt: number, outcome: Outcome, timedOut = false): void {
     const time = this.#tick(true);
     const { row } = this;
     const gap = time - this.#lastEndAt;
     if (gap > 0 && gap < RAPID) this.clock.reuseForNow();
     this.#lastEndAt = time;
     if (outcome === 'aborted') return;
+    if (timedOut) row.timedOut++;
     if (outcome === 'failed') row.failed++;
     else {
       row.completed++;
@@ -177,7 +178,7 @@ export function bothProbes(a: Probe, b: Probe): Probe {
     delivered: () => (a.delivered(), b.delivered()),
     discarded: (reason) => (a.discarded(reason), b.discarded(reason)),
     taskStarted: () => (a.taskStarted(), b.taskStarted()),
-    taskEnded: (startedAt, outcome) => (a.taskEnded(startedAt, outcome), b.taskEnded(startedAt, outcome)),
+    taskEnded: (...end) => (a.taskEnded(...end), b.taskEnded(...end)),
     changed: () => (a.changed(), b.changed()),
     closed: () => (a.closed(), b.closed()),
   };

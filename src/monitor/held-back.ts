@@ -1,6 +1,6 @@
 import type { Gate } from '../limits/gate.js';
 import type { Row } from './row.js';
-import { counted, percent, title } from './text.js';
+import { counted, pause, percent, title } from './text.js';
 import type { LimitLoad } from './tightest-limit.js';
 
 /**
@@ -42,7 +42,8 @@ export function aboutHeldBack(row: Row, limit: LimitLoad | undefined): string {
   return `${idle}, while results wait for an earlier one. Raise lookahead, or drop ordered.`;
 }
 
-function cureFor({ rest, fixed }: Gate): string {
+function cureFor({ rest, fixed, pausedFor }: Gate): string {
+  if (pausedFor) return `It is ${pause(pausedFor)}.`;
   if (!fixed) return 'If it is at its max, raise the max, or share it less.';
   return `Raise that limit, ${rest === undefined ? '' : 'shorten its pause, '}or share it less.`;
 }

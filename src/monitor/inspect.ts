@@ -49,10 +49,22 @@ export function limitsOf(stage: Watched): LimitSet {
   return partsOf(stage).admission.plan.limits;
 }
 
+/** The limits at which each task costs 1. Only their sizes say anything about slots. */
+export function unweighedIn(limits: LimitSet | undefined): Gate[] {
+  return limits?.gates.filter((gate) => !limits.weighers?.has(gate)) ?? [];
+}
+
+/** What is left of the longest pause among a task stage's limits and the one that a key waits for. */
+export function pauseOf(stage: Watched): number {
+  const awaited = partsOf(stage).intake.blocker(true);
+  return Math.max(awaited?.pausedFor ?? 0, ...limitsOf(stage).gates.map((gate) => gate.pausedFor));
+}
+
 /** The limit object that decides a task stage's slots, if a plain number does not. */
 export function narrowestGateOf(stage: Watched): Gate | undefined {
-  const { count, gates } = limitsOf(stage);
-  return gates.find((gate) => gate.size < count && gates.every((other) => gate.size <= other.size));
+  const limits = limitsOf(stage);
+  const gates = unweighedIn(limits);
+  return gates.find((gate) => gate.size < limits.count && gates.every((other) => gate.size <= other.size));
 }
 
 /** Values that the part took from above and has not passed on. A frontier did not come from above. */
@@ -113,6 +125,7 @@ export interface TaskView {
   /** Whether it streams, and may not go on until a result of its has been delivered. */
   readonly paused: boolean;
   readonly gates: readonly Gate[];
+  weightAt(gate: Gate): number;
 }
 
 /** In the order of their inputs. */
@@ -126,6 +139,7 @@ export function tasksOf(stage: Watched): TaskView[] {
     startedAt: job.startedAt,
     paused: job.resultCount > 0,
     gates: job.permit?.gates ?? [],
+    weightAt: (gate) => job.permit?.weightAt(gate) ?? 0,
   }));
 }
 
@@ -148,13 +162,9 @@ export function directWaitersAt(gate: Gate): number {
     .reduce((sum, { waiters }) => sum + waiters, 0);
 }
 
-/** The weight of the permits whose holders have not ended. */
-export function heldAt(gate: Gate): number {
-  return gate.running;
-}
-
 export function readLimit(gate: Gate, name: string): LimitSnapshot {
-  return { name, kind: gate.kind, used: gate.used, capacity: gate.capacity, waiting: gate.waiting };
+  const { kind, used, capacity, waiting, pausedFor } = gate;
+  return { name, kind, used, capacity, waiting, ...(pausedFor > 0 && { pausedFor }) };
 }
 
 export function readChannel(state: ChannelState<unknown>, name: string): ChannelSnapshot {

@@ -1,11 +1,12 @@
 import type { ChannelSnapshot, LimitSnapshot, MonitorSnapshot, StageSnapshot } from './snapshot.js';
-import { align, count, duration, percent, plain, rounded } from './text.js';
+import { align, count, duration, pause, percent, plain, rounded } from './text.js';
 
 const COLUMNS: readonly (readonly [string, (stage: StageSnapshot) => string])[] = [
   ['stage', ({ name, parent }) => (parent === undefined ? '' : '  ') + plain(name)],
   ['in', ({ taken }) => count(taken)],
   ['out', ({ delivered, role }) => (role === 'consumer' ? '' : count(delivered))],
   ['failed', ({ failed }) => (failed ? count(failed) : '')],
+  ['timed out', ({ timedOut }) => (timedOut ? count(timedOut) : '')],
   ['discarded', ({ discarded }) => (discarded ? count(discarded) : '')],
   [
     'limit',
@@ -25,13 +26,18 @@ function channelLine({ name, length, capacity, closed, senders, receivers }: Cha
   return `${plain(name)}: ${state}${closed ? ', closed' : ''}`;
 }
 
-function limitLine({ name, used, capacity, waiting }: LimitSnapshot): string {
-  return `${plain(name)}: ${count(used)}/${count(capacity)} used, ${count(waiting)} waiting`;
+function limitLine({ name, used, capacity, waiting, pausedFor }: LimitSnapshot): string {
+  const state = `${count(used)}/${count(capacity)} used, ${count(waiting)} waiting`;
+  return `${plain(name)}: ${state}${pausedFor ? `, ${pause(pausedFor)}` : ''}`;
 }
 
-/** A line for each watched channel and limit. */
-export function watchedLines({ channels, limits }: MonitorSnapshot): string[] {
-  return [...channels.map(channelLine), ...limits.map(limitLine)];
+function pauseLine({ name, pausedFor }: StageSnapshot): string[] {
+  return pausedFor ? [`${plain(name)}: a limit is ${pause(pausedFor)}`] : [];
+}
+
+/** A line for each stage with a paused limit, and for each watched channel and limit. */
+export function watchedLines({ stages, channels, limits }: MonitorSnapshot): string[] {
+  return [...stages.flatMap(pauseLine), ...channels.map(channelLine), ...limits.map(limitLine)];
 }
 
 /** The table without its empty columns, then what is watched, then the advice. */

@@ -5,7 +5,7 @@ import type { Gate } from '../limits/gate.js';
 import type { LimitSet } from '../limits/limit-set.js';
 import type { Activity, Throttle } from './activity.js';
 import { Histogram } from './histogram.js';
-import { backlogOf, runningIn } from './inspect.js';
+import { backlogOf, pauseOf, runningIn } from './inspect.js';
 import { LimitWaits } from './limit-waits.js';
 import type { StageRole, StageSnapshot } from './snapshot.js';
 import { Span } from './span.js';
@@ -32,6 +32,7 @@ export class Row implements Named {
   overflowed = 0;
   completed = 0;
   failed = 0;
+  timedOut = 0;
   slots = 0;
   /** The limit object that decides `slots`, if a plain number does not. */
   gate: Gate | undefined;
@@ -114,9 +115,12 @@ export class Row implements Named {
     const times = this.#times;
     let running = 0;
     let length = 0;
+    let pausedFor = 0;
     for (const { part } of this.live) {
       length += part.queued;
-      if (role === 'task') running += runningIn(part);
+      if (role !== 'task') continue;
+      running += runningIn(part);
+      pausedFor = Math.max(pausedFor, pauseOf(part));
     }
     // A source is woken, reads and is blocked again with no rest in between.
     const blocked = this.share(Math.max(0, this.blocked - (role === 'source' ? this.onThread : 0)));
@@ -125,6 +129,8 @@ export class Row implements Named {
     return {
       ...{ name, kind, role, parent, subscriptions, active: this.live.size },
       ...{ taken, delivered, discarded, completed, failed, running, slots },
+      ...(this.timedOut > 0 && { timedOut: this.timedOut }),
+      ...(pausedFor > 0 && { pausedFor }),
       queue: {
         length,
         capacity: this.capacity,

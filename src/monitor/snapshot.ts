@@ -40,6 +40,10 @@ export interface StageSnapshot {
   readonly completed: number;
   /** Attempts that failed, those that were retried included. */
   readonly failed: number;
+  /** Those of them that ran out of their `timeout`, if any did. */
+  readonly timedOut?: number;
+  /** Set while a limit of the stage, or one that a key waits for, is paused: as in {@link LimitSnapshot}. */
+  readonly pausedFor?: number;
   /** Tasks that run now. */
   readonly running: number;
   /** How many tasks one subscription may run at once. It may be `Infinity`, and is 0 with no tasks. */
@@ -100,11 +104,13 @@ export interface LimitSnapshot {
   readonly name: string;
   /** Its class, such as `Semaphore`. */
   readonly kind: string;
-  /** Permits that are held, or starts in the present window or wave. */
+  /** The weight of the permits that are held, or of the starts in the present window or wave. */
   readonly used: number;
   readonly capacity: number;
   /** Requests that wait. A stage makes one at a time, however long its own queue. */
   readonly waiting: number;
+  /** Set while it is paused: the milliseconds that are left, or `Infinity` if it waits for `resume`. */
+  readonly pausedFor?: number;
 }
 
 /**

@@ -70,6 +70,11 @@ export function duration(ms: number): string {
   return ms < 7_200_000 ? `${rounded(ms / 60_000)} min` : `${rounded(ms / 3_600_000)} h`;
 }
 
+/** Such as `paused for 2 s`, given what is left of a limit's pause. */
+export function pause(ms: number): string {
+  return ms < Infinity ? `paused for ${duration(ms)}` : 'paused until resume()';
+}
+
 const WIDE = /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60]/u;
 
 /** The columns that plain text takes in a terminal. Terminals differ on rare characters. */

@@ -1,4 +1,5 @@
 import type { Gate } from '../limits/gate.js';
+import { unweighedIn } from './inspect.js';
 import type { Row } from './row.js';
 
 /** How near a limit object is to capping a stage, however many slots that has. */
@@ -47,7 +48,7 @@ function isWithin(row: Row | undefined, stage: Row): boolean {
 
 /** Each of several subscriptions may have had limits of its own, so their totals say nothing of one. */
 function gatesOf(row: Row): readonly Gate[] {
-  return (row.subscriptions === 1 && row.limits?.gates) || [];
+  return row.subscriptions === 1 ? unweighedIn(row.limits) : [];
 }
 
 function usedShare(gate: Gate, rows: readonly Row[], ms: number): number {

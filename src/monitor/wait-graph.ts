@@ -39,6 +39,11 @@ export class WaitGraph {
     return this.#holders.get(gate) ?? [];
   }
 
+  /** How much of the gate is held by others than the tasks of these stages. */
+  unseenAt(gate: Gate): number {
+    return this.holdersOf(gate).reduce((rest, { task }) => rest - task.weightAt(gate), gate.running);
+  }
+
   /** The tasks inside which some stage, however deep, waits at the gate. */
   tasksWaitingAt(gate: Gate): Set<object | undefined> {
     const tasks = new Set<object | undefined>();

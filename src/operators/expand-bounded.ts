@@ -1,6 +1,6 @@
 import type { ObservableInput, ObservedValueOf, OperatorFunction } from 'rxjs';
 import { badArgument, checkCount, checkOptional, checkType } from '../core/check.js';
-import type { Limits } from '../limits/limit.js';
+import type { StageLimits } from '../limits/limit.js';
 import { FrontierBacklog } from '../tasks/frontier-backlog.js';
 import { makePlan, type TaskOptions } from '../tasks/options.js';
 import type { ExpandContext, Settled, Task } from '../tasks/task.js';
@@ -58,7 +58,7 @@ export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K, R> {
  * @public
  */
 export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: Limits,
+  limit: StageLimits<T>,
   task: (value: T, context: ExpandContext) => O,
   options: ExpandOptions<T, ObservedValueOf<O>, K> & { readonly settle?: false | undefined },
 ): OperatorFunction<T, ObservedValueOf<O>>;
@@ -68,7 +68,7 @@ export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown
  * @public
  */
 export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: Limits,
+  limit: StageLimits<T>,
   task: (value: T, context: ExpandContext) => O,
   options: ExpandOptions<T, ObservedValueOf<O>, K> & { readonly settle: true },
 ): OperatorFunction<T, Settled<T, ObservedValueOf<O>>>;
@@ -78,12 +78,12 @@ export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown
  * @public
  */
 export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: Limits,
+  limit: StageLimits<T>,
   task: (value: T, context: ExpandContext) => O,
   options: ExpandOptions<T, ObservedValueOf<O>, K>,
 ): OperatorFunction<T, ObservedValueOf<O> | Settled<T, ObservedValueOf<O>>>;
 export function expandBounded<T, R>(
-  limit: Limits,
+  limit: StageLimits<T>,
   task: (value: T, context: ExpandContext) => ObservableInput<R>,
   options: ExpandOptions<T, R>,
 ): OperatorFunction<T, unknown> {

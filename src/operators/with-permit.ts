@@ -8,17 +8,20 @@ import type { Downstream } from '../core/part.js';
 import type { Outcome } from '../core/probe.js';
 import { Scope } from '../core/scope.js';
 import { traceWait } from '../core/waits.js';
-import { Claim } from '../limits/claim.js';
-import type { Gate } from '../limits/gate.js';
 import type { Limit } from '../limits/limit.js';
-import { gateOf, toLimitSet } from '../limits/limit-set.js';
+import type { LimitGate } from '../limits/limit-gate.js';
+import { gateOf, permitsFor, toLimitSet } from '../limits/limit-set.js';
+import type { Asker, Grant, Permits } from '../limits/permits.js';
 
 /** One subscription to `withPermit`. It holds no values, so demand passes straight through. */
-class PermitHolder<T> implements Observer<T> {
+class PermitHolder<T> implements Observer<T>, Asker {
+  readonly byStage = false;
+  readonly patient = true;
   /** Its own, so that it counts only the cleanups above. */
   readonly scope: Scope;
   readonly #inlet: Inlet<T>;
-  readonly #claim: Claim;
+  readonly #permits: Permits;
+  #grant: Grant | undefined;
   #endTrace: (() => void) | undefined;
   #endWatch: (() => void) | undefined;
   #over = false;
@@ -26,22 +29,36 @@ class PermitHolder<T> implements Observer<T> {
   constructor(
     readonly source: Observable<T>,
     readonly subscriber: Downstream<T>,
-    gates: readonly Gate[],
+    gates: readonly LimitGate[],
   ) {
     const link = findLink(subscriber);
     this.scope = new Scope(link?.scope);
     this.#inlet = new Inlet(this, link?.demand ?? ALWAYS_OPEN, this.scope);
-    this.#claim = new Claim(gates, { resume: () => this.#subscribe() });
+    this.#permits = permitsFor(gates, this) as Permits;
   }
 
   begin(): void {
-    const claim = this.#claim;
-    if (claim.blocker) {
-      this.#endTrace = traceWait('acquire', claim.gates);
-      this.#endWatch = this.scope.watcher?.watchWait?.(this.subscriber, claim.blocker);
-    }
+    const permits = this.#permits;
     this.subscriber.add(() => this.#end('aborted'));
-    this.#subscribe();
+    if (!this.#over) this.onTurn();
+    if (!permits.blocker) return;
+    this.#endTrace = traceWait('acquire', permits.gates);
+    this.#endWatch = this.scope.watcher?.watchWait?.(this.subscriber, permits.blocker);
+  }
+
+  onTurn(): void {
+    if (!this.#permits.reserve()) return;
+    this.#stopTracing();
+    const { refusal } = (this.#grant = this.#permits.start());
+    if (refusal) return this.error(refusal.error);
+    // If the source is cut short during the call, its cleanup is not yet known.
+    this.scope.pending++;
+    this.#inlet.listen(this.source);
+    this.scope.release();
+  }
+
+  onCleanup(cleanup: Promise<unknown>): void {
+    this.scope.finish(cleanup);
   }
 
   whereTo(): Destination {
@@ -62,16 +79,6 @@ class PermitHolder<T> implements Observer<T> {
     this.subscriber.complete();
   }
 
-  #subscribe(): void {
-    if (this.#claim.state !== 'reserved') return;
-    this.#stopTracing();
-    // If the source is cut short during the call, its cleanup is not yet known.
-    this.scope.pending++;
-    this.#claim.start();
-    this.#inlet.listen(this.source);
-    this.scope.release();
-  }
-
   #end(outcome: Outcome, error?: unknown): void {
     if (this.#over) return;
     this.#over = true;
@@ -80,7 +87,8 @@ class PermitHolder<T> implements Observer<T> {
     this.#inlet.close();
     // With no sink below, it stands in for one when the pipeline is cut short, as a stage does.
     if (!scope.parent && outcome !== 'done') scope.end();
-    scope.whenIdle(() => this.#claim.release(outcome, error));
+    this.#permits.cancel();
+    scope.whenIdle(() => this.#grant?.release(outcome, error));
   }
 
   #stopTracing(): void {

@@ -1,9 +1,8 @@
 import { startTimer } from '../core/clock.js';
 import type { Outcome } from '../core/probe.js';
 import type { Scope } from '../core/scope.js';
-import type { Grant } from '../limits/claim.js';
-import { sizeOf } from '../limits/limit-set.js';
-import type { PermitSource } from '../limits/permit-source.js';
+import { permitsFor, sizeOf } from '../limits/limit-set.js';
+import type { Grant, Permits } from '../limits/permits.js';
 import type { Host } from './host.js';
 import { type Job, type KeyLimits, State } from './job.js';
 import type { Jobs } from './jobs.js';
@@ -23,7 +22,7 @@ export class Admission<T> {
   /** Set for a value that must not wait for anything but the limits themselves. */
   forcing = false;
   /** For the stage's limit objects, if it has any. */
-  readonly permits: PermitSource | undefined;
+  readonly permits: Permits | undefined;
   #closed = false;
   #cleanupTimers: Set<() => void> | undefined;
 
@@ -36,7 +35,11 @@ export class Admission<T> {
     const { gates } = plan.limits;
     this.slots = sizeOf(plan.limits);
     this.lookahead = lookaheadOf(plan);
-    this.permits = gates[0]?.permits(gates, byStage, () => host.pump());
+    this.permits = permitsFor(gates, {
+      byStage,
+      onTurn: () => host.pump(),
+      onCleanup: (cleanup) => host.scope.finish(cleanup),
+    });
   }
 
   /** Follows a limit object whose size has changed. */
@@ -51,6 +54,10 @@ export class Admission<T> {
   /** Whether tasks take every slot. */
   get full(): boolean {
     return this.running + this.cleaning >= this.slots;
+  }
+
+  get freeSlots(): number {
+    return this.slots - this.running - this.cleaning;
   }
 
   /** Whether all that the stage holds is running tasks, so that nothing has a claim on a free slot. */
@@ -101,6 +108,7 @@ export class Admission<T> {
   /** The job's task has ended or been told to stop. Its slot and permit go back once it has cleaned up. */
   release(job: Job<T>, outcome: Outcome, error?: unknown): void {
     this.running--;
+    if (job.deadline !== undefined) job.dropDeadline();
     if (job.permit !== undefined || job.key !== undefined || job.mayCleanUp)
       this.#giveBack(job, outcome, error);
   }
@@ -112,7 +120,7 @@ export class Admission<T> {
     for (const cancel of this.#cleanupTimers ?? []) cancel();
   }
 
-  protected takePermit(permits: PermitSource, _job: Job<T>): Grant {
+  protected takePermit(permits: Permits, _job: Job<T>): Grant {
     return permits.start();
   }
 

@@ -1,5 +1,7 @@
+import { noop } from '../core/abort.js';
 import { Admission } from './admission.js';
 import { PlainBacklog } from './backlog.js';
+import { ByPriority } from './by-priority.js';
 import { FifoIntake } from './fifo-intake.js';
 import type { Host } from './host.js';
 import type { JobOwner } from './job.js';
@@ -9,7 +11,8 @@ import type { Plan } from './options.js';
 import { OrderDeadlock } from './order-deadlock.js';
 import { OrderedOutput } from './ordered-output.js';
 import type { Output } from './output.js';
-import type { Backlog, Feedback, Parts } from './parts.js';
+import type { Backlog, Feedback, Intake, Parts } from './parts.js';
+import { InTurns } from './start-order.js';
 import { UnorderedOutput } from './unordered-output.js';
 
 /** The parts that a caller wants in place of the usual ones. */
@@ -32,8 +35,14 @@ export function assemble<T>(host: Host<T> & JobOwner<T>, plan: Plan<T>, own: Own
   const admission: Admission<T> = own.admission?.(host, jobs) ?? new Admission(host, plan, jobs);
   const feedback = own.backlog?.(host, jobs);
   const backlog = feedback ?? new PlainBacklog<T>();
-  const intake = plan.perKey
-    ? new KeyedIntake(host, backlog, admission, plan.perKey)
-    : new FifoIntake(host, backlog, admission);
-  return { jobs, backlog, feedback, intake, admission, output };
+  return { jobs, backlog, feedback, intake: makeIntake(host, backlog, admission), admission, output };
+}
+
+const ONE_KEY = { key: noop, limit: Infinity, pauseOnRetry: false };
+
+function makeIntake<T>(host: Host<T>, backlog: Backlog<T>, admission: Admission<T>): Intake<T> {
+  const { perKey, priority, limits } = admission.plan;
+  if (!perKey && !priority && !limits.weighers) return new FifoIntake(host, backlog, admission);
+  const order = priority ? new ByPriority(host, priority) : new InTurns<T>();
+  return new KeyedIntake(host, backlog, admission, perKey ?? ONE_KEY, order);
 }

@@ -7,6 +7,7 @@ import { Retries } from './retries.js';
 
 /** Starts values in the order of the backlog. Retries go first, because their values came earlier. */
 export class FifoIntake<T> implements Intake<T> {
+  readonly ranks = false;
   #retries: Retries<T> | undefined;
 
   constructor(

@@ -6,9 +6,8 @@ import { Inlet } from '../core/inlet.js';
 import type { DiscardReason, QueueOptions } from '../core/options.js';
 import { Scope } from '../core/scope.js';
 import { traceWait } from '../core/waits.js';
-import type { Claim } from '../limits/claim.js';
 import type { LimitSet } from '../limits/limit-set.js';
-import type { PermitSource } from '../limits/permit-source.js';
+import type { Permits, Reservation } from '../limits/permits.js';
 import { resumeHere } from '../limits/resume.js';
 import { Admission } from './admission.js';
 import { assemble } from './assemble.js';
@@ -22,7 +21,7 @@ type Work = (signal: AbortSignal) => unknown;
 class Member {
   begun = false;
   /** Its permit, which counts as started only when the work really begins. */
-  reservation: Claim | undefined;
+  reservation: Reservation | undefined;
   #begin = noop;
   readonly #wake = resumeHere(() => this.#begin());
 
@@ -48,7 +47,7 @@ class Member {
 }
 
 class GroupAdmission extends Admission<Member> {
-  protected override takePermit(permits: PermitSource, job: Job<Member>): Claim {
+  protected override takePermit(permits: Permits, job: Job<Member>): Reservation {
     return (job.value.reservation = permits.takeReservation());
   }
 }
@@ -64,7 +63,7 @@ export class Group implements Named {
   readonly kind = 'TaskGroup';
   readonly name: string | undefined;
   readonly #plan: Plan<Member>;
-  /** Counts the tasks that were told to stop. With no sink, an error from `onDiscard` is unhandled. */
+  /** Counts the tasks that were told to stop, and the grants being released. With no sink, an error from `onDiscard` is unhandled. */
   readonly #scope = new Scope();
   #stage: { readonly input: Subscriber<Member>; readonly output: Inlet<unknown> } | undefined;
   /** Tasks that have been added and have not succeeded. */
@@ -121,7 +120,8 @@ export class Group implements Named {
   #open(): { input: Subscriber<Member>; output: Inlet<unknown> } {
     const { signal } = this.options;
     const plan = this.#plan;
-    const next = (): void => void (--this.#unfinished || this.#close());
+    const next = (): void => void (--this.#unfinished || this.#scope.whenIdle(closeIfDone));
+    const closeIfDone = (): void => void (this.#unfinished || this.#close());
     const error = (thrown: unknown): void => {
       this.#failure = { error: thrown };
       this.#scope.whenIdle(() => this.#close());

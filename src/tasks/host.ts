@@ -1,10 +1,12 @@
 import type { Named } from '../core/errors.js';
 import type { DiscardReason } from '../core/options.js';
 import type { Ending } from '../core/part.js';
+import type { Scope } from '../core/scope.js';
 import type { Ticket } from './job.js';
 
 /** What a task stage's parts may ask of it. */
 export interface Host<T> extends Named {
+  readonly scope: Scope;
   readonly closed: boolean;
   readonly ending: Ending | undefined;
   /** Whether the source has had the chance to send a value for a free slot, and has not. */

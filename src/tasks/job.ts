@@ -9,10 +9,10 @@ import type { DiscardReason } from '../core/options.js';
 import type { Watched } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Scope } from '../core/scope.js';
-import type { Grant } from '../limits/claim.js';
-import type { PermitSource } from '../limits/permit-source.js';
+import type { Grant, Permits, Weights } from '../limits/permits.js';
 import { ANY_INPUT, kindOf } from '../sources/cursor.js';
 import { Reader } from '../sources/reader.js';
+import type { Deadline } from './deadline.js';
 import { Context, type Task } from './task.js';
 
 export const enum State {
@@ -33,12 +33,15 @@ export interface Ticket<T> {
   readonly attempt?: number;
   /** Whether values without this mark go first, even those admitted later. */
   goesLast?: boolean;
+  priority?: number | undefined;
+  /** What it costs at the gates of its key, if any of them weighs it. */
+  weights?: Weights;
 }
 
 /** The limits of a job's key, which it needs beside a slot of the stage. */
 export interface KeyLimits {
   /** For the key's limit objects and the stage's, which are taken together. */
-  readonly permits: PermitSource | undefined;
+  readonly permits: Permits | undefined;
   /** The job no longer counts against the key's number. */
   freeSlot(): void;
 }
@@ -76,8 +79,12 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   attempt = 0;
   /** What the backlog gave out for the value, if it passed through there. */
   ticket: Ticket<T> | undefined;
+  priority: number | undefined;
+  weights: Weights;
   key: KeyLimits | undefined;
   permit: Grant | undefined;
+  /** Set while an attempt with a `timeout` runs. */
+  deadline: Deadline | undefined;
   /** Whether the task has given a result, after which it cannot be retried. */
   emitted = false;
   /** Whether it started although earlier results were waiting, so that its own count as queued. */
@@ -129,6 +136,7 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   call(task: Task<T, unknown>, context: Context): void {
     this.#context = context;
     try {
+      if (this.permit?.refusal !== undefined) throw this.permit.refusal.error;
       const input = task(this.value, context);
       // Only a short cut for the commonest result. Any other promise is known by its shape.
       if (input?.constructor === Promise) (input as Promise<unknown>).then(this.#onValue, this.#onError);
@@ -139,14 +147,19 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   }
 
   /** Tells the task to stop, unless it has ended. The job must no longer be running. */
-  abort(): void {
+  abort(reason?: unknown): void {
     const context = this.#context;
     const inlet = this.#inlet;
     this.#detach();
     if (!context) return;
     if (!inlet) this.#ownScope().track(new Promise<void>((resolve) => (this.#onSettled = resolve)));
-    Context.abort(context);
+    Context.abort(context, reason);
     inlet?.close();
+  }
+
+  dropDeadline(): void {
+    this.deadline?.stop();
+    this.deadline = undefined;
   }
 
   /** For a task that has ended or been told to stop: the scope of its cleanups, if any is pending. */

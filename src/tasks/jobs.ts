@@ -46,6 +46,8 @@ export class Jobs<T> {
     if (admitted instanceof Job) return admitted as Job<T>;
     const job = this.#make(admitted.value, admitted.index);
     job.ticket = admitted;
+    job.priority = admitted.priority;
+    job.weights = admitted.weights;
     return job;
   }
 
@@ -95,6 +97,22 @@ export class Jobs<T> {
     job.ticket = undefined;
     this.held++;
     this.#assign(job, value, this.admitted++);
+  }
+
+  /**
+   * Hands the value of a job with no results to a new one, which takes its place. The old job is left
+   * with a task that may still call back, and so cannot serve another attempt.
+   */
+  replace(job: Job<T>): Job<T> {
+    const { value, index, attempt, ticket, priority, weights, key, emitted, forced } = job;
+    const heir = new Job(this.owner);
+    Object.assign(heir, { value, index, attempt, ticket, priority, weights, key, emitted, forced });
+    job.state = State.Ended;
+    job.cutShort = 'failed';
+    job.entry.leave();
+    this.all.push(heir.entry);
+    this.output.replace(job, heir);
+    return heir;
   }
 
   /** Keeps a job that has left for a later value. */

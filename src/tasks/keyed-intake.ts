@@ -1,40 +1,53 @@
-import { label } from '../core/errors.js';
-import { List } from '../core/list.js';
 import type { Gate } from '../limits/gate.js';
-import type { LimitGate } from '../limits/limit-gate.js';
-import { toLimitSet } from '../limits/limit-set.js';
+import type { Permits } from '../limits/permits.js';
 import type { Admission } from './admission.js';
 import type { Host } from './host.js';
 import { Job, State, type Ticket } from './job.js';
-import { type KeyOwner, KeyQueue } from './key-queue.js';
+import type { KeyOwner, KeyQueue } from './key-queue.js';
+import { KeyTable } from './key-table.js';
 import type { PerKey } from './options.js';
 import type { Backlog, Intake } from './parts.js';
+import type { StartOrder } from './start-order.js';
 
-/** Sorts values by key. Keys take turns, each in its own order, and a blocked key delays no other. */
+/**
+ * Looks at each value before it waits, for its key, its priority and its weights, and sorts it into
+ * the queue of its key. A blocked key delays no other. A stage without `perKey` has one key.
+ */
 export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
-  readonly byKey = new Map<unknown, KeyQueue<T>>();
+  readonly byKey: Map<unknown, KeyQueue<T>>;
+  readonly pausesOnRetry: boolean;
+  readonly ranks: boolean;
   length = 0;
-  /** Keys that could start a value, as far as is known, in the order of their turns. */
-  readonly #ready = new List<KeyQueue<T>>();
-  /** Idle keys that are kept until their limits have cooled. */
-  readonly #cooling = new List<KeyQueue<T>>();
+  readonly #keys: KeyTable<T>;
+  /** Keys that could start a value, as far as is known. */
+  readonly #ready: StartOrder<T>;
   /** The key that waits at one of the stage's own gates. No other could start either. */
   #blocked: KeyQueue<T> | undefined;
   /** The key whose wait for permits has just ended. */
   #served: KeyQueue<T> | undefined;
+  /**
+   * The keys that have only just asked a limit outside. Each is counted as having a slot, or else every
+   * key would ask for each slot that comes free, and all but one would have to give back what they got.
+   */
+  readonly #expectant = new Set<KeyQueue<T>>();
   /** The value that users' callbacks are looking at. They may cancel it meanwhile. */
   #inHand: Ticket<T> | undefined;
-  /** The queue of the key that was last forgotten. If all keys have one number, it serves the next. */
-  #spare: KeyQueue<T> | undefined;
-  readonly #stageGates: readonly LimitGate[];
+  readonly #stageGates: readonly Gate[];
 
   constructor(
     readonly host: Host<T>,
     readonly backlog: Backlog<T>,
     readonly admission: Admission<T>,
     readonly perKey: PerKey<T, unknown>,
+    order: StartOrder<T>,
   ) {
-    this.#stageGates = admission.plan.limits.gates;
+    const { limits } = admission.plan;
+    this.#stageGates = limits.gates;
+    this.#ready = order;
+    this.#keys = new KeyTable(this, perKey, limits, order);
+    this.byKey = this.#keys.byKey;
+    this.pausesOnRetry = perKey.pauseOnRetry ?? true;
+    this.ranks = order.ranks;
   }
 
   get starved(): boolean {
@@ -43,7 +56,8 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
 
   blocker(any: boolean): Gate | undefined {
     if (this.#blocked || !any) return this.#blocked?.permits?.blocker;
-    return [...this.byKey.values()].find(({ permits }) => permits?.waiting)?.permits?.blocker;
+    const gates = [...this.byKey.values()].flatMap(({ permits }) => permits?.blocker ?? []);
+    return gates.find((gate) => gate.pausedFor) ?? gates[0];
   }
 
   /**
@@ -75,13 +89,13 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   }
 
   takesNew(): boolean {
-    return true;
+    return this.ranks === false && this.#expectant.size === 0;
   }
 
   pass(job: Job<T>): boolean {
     const queue = this.#sort(job);
     if (queue === undefined) return false;
-    if (queue.waiting === 0 && queue.mayStart && this.#reserve(queue)) {
+    if (queue.waiting === 0 && queue.mayStart && this.#reserve(queue, job)) {
       queue.running++;
       job.key = queue;
       return true;
@@ -111,22 +125,22 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   }
 
   place(queue: KeyQueue<T>): void {
+    const { permits } = queue;
     if (queue.hasWork) {
-      if (!queue.permits?.waiting) this.#ready.push(queue.entry);
+      if (!permits?.waiting) this.#ready.add(queue);
       return;
     }
-    queue.entry.leave();
-    queue.permits?.cancel();
-    if (this.#blocked === queue) this.#blocked = undefined;
-    if (!queue.idle) return;
-    if (!this.#isCool(queue)) return this.#cooling.push(queue.entry);
-    this.byKey.delete(queue.key);
-    if (typeof this.perKey.limit === 'number') this.#spare = queue;
+    this.#ready.remove(queue);
+    if (permits !== undefined) {
+      permits.cancel();
+      this.#stopWaiting(queue);
+    }
+    if (queue.idle) this.#keys.retire(queue);
   }
 
   permitsCame(queue: KeyQueue<T>): void {
-    if (this.#blocked === queue) this.#blocked = undefined;
-    queue.entry.insertBefore(this.#ready.end.next);
+    this.#stopWaiting(queue);
+    this.#ready.addServed(queue);
     this.#served = queue;
     this.host.pump();
     this.#served = undefined;
@@ -142,12 +156,11 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   #sort(ticket: Ticket<T>): KeyQueue<T> | undefined {
     this.#inHand = ticket;
     try {
-      const queue = this.#queueFor(this.perKey.key(ticket.value));
+      this.#ready.examine(ticket);
+      const queue = this.#keys.queueFor(this.perKey.key(ticket.value));
+      queue.weigh(ticket);
       if (!this.#putDown()) return undefined;
-      if (queue.idle) {
-        queue.entry.leave();
-        this.byKey.set(queue.key, queue);
-      }
+      this.#keys.keep(queue);
       return queue;
     } catch (error) {
       if (this.#putDown()) this.host.reject(ticket, error);
@@ -162,36 +175,6 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     return wanted;
   }
 
-  #queueFor(key: unknown): KeyQueue<T> {
-    this.#forgetCooled();
-    const known = this.byKey.get(key);
-    if (known !== undefined && !(known.idle && this.#isCool(known))) return known;
-    known?.entry.leave();
-    const spare = this.#spare;
-    if (spare === undefined) return this.#makeQueue(key);
-    this.#spare = undefined;
-    spare.key = key;
-    return spare;
-  }
-
-  #makeQueue(key: unknown): KeyQueue<T> {
-    const { limit } = this.perKey;
-    const stageGates = this.#stageGates;
-    if (typeof limit === 'number') return new KeyQueue(this, key, limit, stageGates);
-    const { count, gates } = toLimitSet(
-      label(this.host),
-      'the result of perKey.limit',
-      limit.call(this.perKey, key),
-    );
-    for (const gate of gates) gate.givenToKeys++;
-    return new KeyQueue(
-      this,
-      key,
-      count,
-      gates.length ? [...new Set([...gates, ...stageGates])] : stageGates,
-    );
-  }
-
   #add(queue: KeyQueue<T>, ticket: Ticket<T>): void {
     // An ordered stage may keep a slot for this very job, and then has to find its key.
     if (ticket instanceof Job) ticket.key = queue;
@@ -202,50 +185,46 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
 
   #nextReadyQueue(): KeyQueue<T> | undefined {
     for (let queue; (queue = this.#ready.first);) {
-      if (this.#blocked && queue !== this.#served) break;
-      if (this.#reserve(queue)) return queue;
+      const served = this.#served;
+      const hasTurn = queue === served || (this.ranks && served !== undefined);
+      if (!hasTurn && (this.#blocked || this.#expectant.size >= this.admission.freeSlots)) break;
+      if (queue.permits === undefined) return queue;
+      // A key that has been outranked while it waited passes its turn on, so the stage keeps its place.
+      if (this.#reserve(queue, queue.next(), queue === served ? undefined : served?.permits)) return queue;
+      if (this.#blocked === queue) break;
     }
     return undefined;
   }
 
   #readyQueueOf(job: Job<T>): KeyQueue<T> | undefined {
     const queue = job.key as KeyQueue<T> | undefined;
-    return job.state === State.Waiting && queue?.entry.listed && this.#reserve(queue) ? queue : undefined;
+    const isReady = job.state === State.Waiting && queue !== undefined && this.#ready.has(queue);
+    return isReady && this.#reserve(queue, job) ? queue : undefined;
   }
 
-  /** Whether the key has all its permits. If not, it leaves the ready keys until its turn comes. */
-  #reserve(queue: KeyQueue<T>): boolean {
+  /** Whether the key has all the permits for a value. If not, it leaves the ready keys until its turn comes. */
+  #reserve(queue: KeyQueue<T>, ticket: Ticket<T>, turnOf?: Permits): boolean {
     const { permits } = queue;
     if (this.#served === queue) this.#served = undefined;
-    if (!permits || permits.reserve()) return true;
-    queue.entry.leave();
-    if (this.#stageGates.includes(permits.blocker as LimitGate)) this.#blocked = queue;
+    if (permits === undefined || permits.reserve(ticket.weights, turnOf)) return true;
+    this.#ready.remove(queue);
+    if (this.#stageGates.includes(permits.blocker as Gate)) this.#blocked = queue;
+    else if (permits.expectant) this.#expectant.add(queue);
     return false;
   }
 
+  #stopWaiting(queue: KeyQueue<T>): void {
+    if (this.#blocked === queue) this.#blocked = undefined;
+    if (this.#expectant.size) this.#expectant.delete(queue);
+  }
+
   #start(queue: KeyQueue<T>, kept: Job<T> | undefined): Job<T> {
+    // To the back of the line. `place` would also give up the reservation that the job is about to use.
+    this.#ready.remove(queue);
     const job = this.admission.jobs.jobFor(queue.take(kept));
     job.key = queue;
     this.length--;
-    // To the back of the line. `place` would also give up the reservation that the job is about to use.
-    queue.entry.leave();
-    if (queue.hasWork) this.#ready.push(queue.entry);
+    if (queue.hasWork) this.#ready.add(queue);
     return job;
-  }
-
-  /** Forgetting a key cannot lose the state of a gate that has another owner. */
-  #isCool({ gates }: KeyQueue<T>): boolean {
-    const stageGates = this.#stageGates;
-    if (gates === stageGates) return true;
-    return gates.every((gate) => gate.cool || gate.givenToKeys > 1 || stageGates.includes(gate));
-  }
-
-  /** Arrivals pay for the forgetting, so it needs no timer. A warm key cannot hold up the rest. */
-  #forgetCooled(): void {
-    for (let queue; (queue = this.#cooling.first);) {
-      queue.entry.leave();
-      if (!this.#isCool(queue)) return this.#cooling.push(queue.entry);
-      this.byKey.delete(queue.key);
-    }
   }
 }

@@ -1,7 +1,15 @@
-import { checkCount, checkOptional, checkObject, checkSignal, checkType, isSignal } from '../core/check.js';
+import {
+  badArgument,
+  checkCount,
+  checkOptional,
+  checkObject,
+  checkSignal,
+  checkType,
+  isSignal,
+} from '../core/check.js';
 import { checkHoldOptions, type DiscardReason, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { warnOfUnknown, warnOnce } from '../core/unknown-options.js';
-import type { Limits } from '../limits/limit.js';
+import type { StageLimits } from '../limits/limit.js';
 import { type LimitSet, sizeOf, toLimitSet } from '../limits/limit-set.js';
 
 /**
@@ -16,7 +24,9 @@ export interface PerKey<T, K> {
    * How many tasks may run for one key, or a function that makes a new key's limits. An idle key
    * is forgotten once its limits have cooled, and the function is called again if it returns.
    */
-  readonly limit: number | ((key: K) => Limits);
+  readonly limit: number | ((key: K) => StageLimits<T>);
+  /** Whether the whole key rests while one of its values waits for a retry. The default is `true`. */
+  readonly pauseOnRetry?: boolean | undefined;
 }
 
 /**
@@ -26,9 +36,10 @@ export interface PerKey<T, K> {
  */
 export interface TaskOptions<T, K = unknown, R = unknown> extends QueueOptions<T> {
   /**
-   * How many values may wait without a slot: for an earlier result, for their key, or for a retry.
-   * It is no prefetch. The default is the limit if `ordered`; 1,024 with `perKey` or `retry` (or
-   * `maxQueued` if that is less), or if `ordered` under a limit with no fixed size; and otherwise 0.
+   * How many values may wait without a slot: for an earlier result, for their key, for a retry, or to
+   * be ranked. Only `priority` reads ahead to fill it. The default is 1,024 with `perKey`, `retry` or
+   * `priority` (or `maxQueued` if that is less); if `ordered`, the limit, or 1,024 if that has no fixed
+   * size; and otherwise 0.
    */
   readonly lookahead?: number | undefined;
   /**
@@ -44,7 +55,10 @@ export interface TaskOptions<T, K = unknown, R = unknown> extends QueueOptions<T
    * or a promise that it returns, is treated as one from `onDiscard`.
    */
   readonly onDiscardResult?: ((result: R, reason: DiscardReason) => void) | undefined;
-  /** A blocked key holds no slot and delays no other. Keys take turns, each in its own order. */
+  /**
+   * A blocked key holds no slot, and delays no other within the `lookahead`. Keys take turns, each in
+   * its own order.
+   */
   readonly perKey?: PerKey<T, K> | undefined;
   /**
    * Returns the milliseconds to wait before another attempt, or `undefined` to give up. Meanwhile
@@ -53,6 +67,16 @@ export interface TaskOptions<T, K = unknown, R = unknown> extends QueueOptions<T
   readonly retry?:
     | ((error: unknown, failed: { readonly value: T; readonly attempt: number }) => number | undefined)
     | undefined;
+  /**
+   * Called once for each value. Of those that wait, and whose key is not blocked, the highest starts
+   * first, and ties in order of arrival. It is refused with `ordered`.
+   */
+  readonly priority?: ((value: T) => number) | undefined;
+  /**
+   * The milliseconds for one attempt, apart from its wait for a permit and its pauses for demand. Then
+   * its signal aborts, and it fails with an error named `TimeoutError`.
+   */
+  readonly timeout?: number | undefined;
   /** A failed task stops nothing. Results and failures leave as {@link Settled} records. */
   readonly settle?: boolean | undefined;
   /** Passes any error on at once, instead of after the results that are due. */
@@ -77,6 +101,8 @@ const TASK_OPTIONS = [
   'onDiscardResult',
   'perKey',
   'retry',
+  'priority',
+  'timeout',
   'settle',
   'failFast',
 ] as const;
@@ -97,21 +123,32 @@ function orIgnored<V>(
 /** `more` are the names of the operator's own options. */
 export function makePlan<T>(
   kind: string,
-  limit: Limits,
+  limit: StageLimits<T>,
   options: TaskOptions<T> & { readonly ordered?: boolean | undefined },
   ...more: string[]
 ): Plan<T> {
   const limits = toLimitSet(kind, 'limit', limit);
   checkHoldOptions(kind, options, [...QUEUE_OPTIONS, ...TASK_OPTIONS, ...(more as [])]);
-  const { perKey, lookahead, signal, onDiscardResult } = options;
+  const { perKey, lookahead, signal, onDiscardResult, priority, timeout } = options;
   for (const flag of ['ordered', 'settle', 'failFast'] as const)
     checkOptional(kind, flag, options[flag], 'boolean');
   checkOptional(kind, 'retry', options.retry, 'function');
+  checkOptional(kind, 'priority', priority, 'function');
+  if (priority && options.ordered)
+    throw badArgument(
+      kind,
+      'priority',
+      'left out with ordered, which waits for the earliest value',
+      priority,
+    );
+  if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0))
+    throw badArgument(kind, 'timeout', 'a number above 0', timeout, typeof timeout === 'number');
   checkSignal(kind, 'until', options.until);
   if (lookahead !== undefined) checkCount(kind, 'lookahead', lookahead, 0, true);
   if (perKey !== undefined) {
     checkObject(kind, 'perKey', perKey);
-    warnOfUnknown(`${kind}'s perKey`, perKey, ['key', 'limit']);
+    warnOfUnknown(`${kind}'s perKey`, perKey, ['key', 'limit', 'pauseOnRetry']);
+    checkOptional(kind, 'perKey.pauseOnRetry', perKey.pauseOnRetry, 'boolean');
     checkType(kind, 'perKey.key', perKey.key, 'function');
     if (typeof perKey.limit !== 'function') checkCount(kind, 'perKey.limit', perKey.limit, 1, true);
   }
@@ -119,6 +156,7 @@ export function makePlan<T>(
     ...options,
     kind,
     limits,
+    timeout: timeout === Infinity ? undefined : timeout,
     signal: orIgnored(kind, 'signal', signal, 'an AbortSignal', isSignal(signal)),
     onDiscardResult: orIgnored(
       kind,
@@ -135,13 +173,14 @@ export function lookaheadOf<T>({
   lookahead,
   perKey,
   retry,
+  priority,
   ordered,
   limits,
   maxQueued = Infinity,
 }: Plan<T>): number {
   if (lookahead !== undefined) return lookahead;
   // Values that wait for their key are queued, and demand is open until there are this many.
-  if (perKey || retry) return Math.min(WIDE_LOOKAHEAD, maxQueued);
+  if (perKey || retry || priority) return Math.min(WIDE_LOOKAHEAD, maxQueued);
   if (!ordered) return 0;
   const size = sizeOf(limits);
   return size < Infinity && limits.gates.every((gate) => gate.fixed) ? size : WIDE_LOOKAHEAD;

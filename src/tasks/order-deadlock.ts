@@ -1,5 +1,5 @@
 import type { Ring } from '../core/ring.js';
-import type { PermitSource } from '../limits/permit-source.js';
+import type { Permits } from '../limits/permits.js';
 import type { Stall } from '../limits/stall.js';
 import { type Job, State } from './job.js';
 
@@ -17,7 +17,7 @@ export class OrderDeadlock<T> {
 
   /** `stagePermits` gives the source of the stage's own permits. `lookAgain` is called if a circle of waits closes by no act of this stage's. */
   constructor(
-    readonly stagePermits: () => PermitSource | undefined,
+    readonly stagePermits: () => Permits | undefined,
     readonly lookAgain: () => void,
   ) {}
 

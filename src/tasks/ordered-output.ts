@@ -40,6 +40,13 @@ export class OrderedOutput<T> implements Output<T> {
     while (this.earliest?.state === State.Ended) this.earliest = this.earliest.turn?.next.item;
   }
 
+  replace(job: Job<T>, heir: Job<T>): void {
+    (heir.turn = new Entry(heir)).insertBefore(job.turn as Entry<Job<T>>);
+    if (this.earliest === job) this.earliest = heir;
+    this.deadlock?.streams.delete(job);
+    this.remove(job);
+  }
+
   remove(job: Job<T>): void {
     job.turn?.leave();
   }

@@ -22,6 +22,8 @@ export interface Output<T> {
   streams(job: Job<T>): void;
   /** The job will give no more results. */
   ended(job: Job<T>): void;
+  /** `heir` takes the place of a job that has no results. */
+  replace(job: Job<T>, heir: Job<T>): void;
   /** The job has left the stage. */
   remove(job: Job<T>): void;
   /** Ends each step. It adds to `toWake` the paused tasks that must now run on. */

@@ -37,13 +37,15 @@ export interface Feedback<T> {
   ended(ticket: Ticket<T>, started: boolean): void;
 }
 
-/** Chooses which value starts next. An order of starts is one of these, and a line in `assemble`. */
+/** Chooses which value starts next. */
 export interface Intake<T> {
   /** Admitted values that are waiting to start, apart from those that are resting. */
   readonly length: number;
+  /** Whether it ranks the values that wait, and so wants its lookahead filled even while slots are full. */
+  readonly ranks: boolean;
   /** Whether only a value from the backlog could use a free slot. */
   readonly starved: boolean;
-  /** The limit object that keeps every value from starting. With `any`, one that keeps some value. */
+  /** The limit object that keeps every value from starting. With `any`, one that keeps some value, and a paused one first. */
   blocker(any: boolean): Gate | undefined;
   /** For an intake that chooses among several values: admits one more, and tells whether it did. */
   fill?(): boolean;

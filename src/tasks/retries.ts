@@ -11,7 +11,8 @@ import type { Plan } from './options.js';
  */
 export function delayBeforeRetry<T>(plan: Plan<T>, job: Job<T>, error: unknown): number | undefined {
   const { retry } = plan;
-  const delay = job.emitted ? undefined : retry?.(error, { value: job.value, attempt: job.attempt });
+  const isFinal = job.emitted || job.permit?.refusal?.final;
+  const delay = isFinal ? undefined : retry?.(error, { value: job.value, attempt: job.attempt });
   try {
     if (delay !== undefined) checkAmount(label(plan), 'the result of retry', delay);
   } catch (invalid) {
@@ -37,6 +38,11 @@ export class Retries<T> {
     return this.#due.size;
   }
 
+  /** The first job that is due. */
+  get first(): Job<T> | undefined {
+    return this.#dueInOrder.first;
+  }
+
   add(job: Job<T>, delay: number): void {
     job.state = State.Resting;
     const cancel = startTimer(delay, () => {
@@ -49,7 +55,7 @@ export class Retries<T> {
   }
 
   /** Removes a job that is due: this one, or the first. */
-  take(job = this.#dueInOrder.first as Job<T>): Job<T> {
+  take(job = this.first as Job<T>): Job<T> {
     this.#due.get(job)?.leave();
     this.#due.delete(job);
     return job;

@@ -50,7 +50,10 @@ export class TaskGroup {
     checkHoldOptions('TaskGroup', options, [...QUEUE_OPTIONS, 'limit', 'signal']);
     checkSignal('TaskGroup', 'signal', options.signal);
     const { limit = Infinity } = options;
-    this.#group = new Group(toLimitSet('TaskGroup', 'limit', limit), { ...options });
+    const limits = toLimitSet('TaskGroup', 'limit', limit);
+    if (limits.weighers)
+      throw new TypeError('TaskGroup: limit cannot be weighed, as its tasks have no values.');
+    this.#group = new Group(limits, { ...options });
   }
 
   /**

@@ -8,6 +8,7 @@ import { Ring } from '../core/ring.js';
 import { Stage } from '../core/stage.js';
 import { resumeHere } from '../limits/resume.js';
 import type { Admission } from './admission.js';
+import { Deadline, timeoutError } from './deadline.js';
 import { cutShort, endJob, giveUp, type GivingUp } from './give-up.js';
 import type { Host } from './host.js';
 import { type Job, type JobOwner, State, type Ticket } from './job.js';
@@ -52,6 +53,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   readonly #admission: Admission<T>;
   readonly #output: Output<T>;
   readonly #settle: boolean;
+  readonly #timeout: number | undefined;
   /** Streaming tasks that are paused, and whose results had all been delivered when they were added. */
   readonly #toWake = new Ring<Job<T>>();
   #connecting = false;
@@ -85,6 +87,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     this.ordered = parts.output.ordered;
     this.failFast = !!plan.failFast;
     this.#settle = !!plan.settle;
+    this.#timeout = plan.timeout;
   }
 
   get queued(): number {
@@ -92,7 +95,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   }
 
   get sourceIsDry(): boolean {
-    return !this.#connecting && !this.#arriving && this.hasIdleSlot();
+    return !this.#connecting && !this.#arriving && (this.#intake.ranks || this.hasIdleSlot());
   }
 
   override connect(source: Observable<T>): void {
@@ -160,7 +163,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     this.#checkForcedResults();
   }
 
-  jobFailed(job: Job<T>, error: unknown): void {
+  jobFailed(job: Job<T>, error: unknown, timedOut = false): void {
     const { key } = job;
     let delay: number | undefined;
     let failure = error;
@@ -173,12 +176,14 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     if (job.state !== State.Running) return;
     this.withoutSteps(() => {
       job.state = State.Waiting;
-      this.probe?.taskEnded(job.startedAt, 'failed');
+      this.probe?.taskEnded(job.startedAt, 'failed', timedOut);
+      const heir = timedOut ? this.#jobs.replace(job) : job;
       // First, so that a key with nothing else to do is not forgotten as idle.
-      if (delay !== undefined) this.#intake.retry(job, delay);
+      if (delay !== undefined) this.#intake.retry(heir, delay);
+      if (timedOut) job.abort(error);
       this.#admission.release(job, 'failed', error);
       job.key = key;
-      if (delay === undefined) this.reject(job, failure);
+      if (delay === undefined) this.reject(heir, failure);
     });
     this.pump();
   }
@@ -267,7 +272,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   }
 
   protected wantsInput(): boolean {
-    return this.#backlog.wantsInput && this.#hasUse() && this.#betweenWindows === false;
+    if (!this.#backlog.wantsInput || this.#betweenWindows === true) return false;
+    return this.#hasUse() || (this.#intake.ranks === true && this.#admission.hasRoom());
   }
 
   protected release(reason: DiscardReason): void {
@@ -354,6 +360,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     job.attempt++;
     if (job.index === 0) this.#takesWindows = isWindow(job.value);
     this.#admission.start(job);
+    if (this.#timeout !== undefined) this.#setDeadline(job, this.#timeout);
     if (probe !== undefined) job.startedAt = probe.taskStarted();
     this.#starting = true;
     job.call(
@@ -361,6 +368,10 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
       feedback === undefined ? new Context(job.index, job.attempt) : feedback.contextFor(job),
     );
     this.#starting = false;
+  }
+
+  #setDeadline(job: Job<T>, ms: number): void {
+    job.deadline = new Deadline(ms, () => this.jobFailed(job, timeoutError(this, ms), true));
   }
 
   /**
@@ -404,7 +415,9 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
       const job = this.#output.due as Job<T>;
       this.#output.taken();
       const result = this.#jobs.takeResult(job);
-      if (!job.resultCount && job.ownDemand?.open === false) this.#toWake.push(job);
+      if (job.resultCount) return result;
+      job.deadline?.run();
+      if (job.ownDemand?.open === false) this.#toWake.push(job);
       return result;
     },
   };
@@ -417,6 +430,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     if (this.busy) this.#deliver();
     this.pump();
     if (!ownDemand || job.ownDemand !== ownDemand || !job.resultCount) return;
+    job.deadline?.stop();
     const runsOn = (ownDemand.open = this.#output.unpaced);
     if (job.resultCount - 1 <= this.maxQueued) this.#checkForcedResults();
     else this.#overflowWithResults(runsOn ? RUNNING_ON_OVERFLOWS : ONE_TASK_OVERFLOWS);

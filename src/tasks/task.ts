@@ -60,7 +60,7 @@ export class Context implements TaskContext {
   }
 
   /** Static, because instances are handed to users' tasks. */
-  static abort(context: Context): void {
-    LazySignal.abort((context.#lazy ??= new LazySignal()));
+  static abort(context: Context, reason: unknown): void {
+    LazySignal.abort((context.#lazy ??= new LazySignal()), reason);
   }
 }

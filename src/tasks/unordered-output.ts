@@ -33,6 +33,7 @@ export class UnorderedOutput<T> implements Output<T> {
   add(): void {}
   streams(): void {}
   ended(): void {}
+  replace(): void {}
   remove(): void {}
   review(): void {}
 }

@@ -26,8 +26,8 @@ it.each([
 
 it('does not take a lighter claim along with a heavier one that another gate blocks', () => {
   const [a, b] = [new Semaphore(2), new Semaphore(2)].map(gateOf);
-  const holder = new Claim([a], { weight: 2 });
-  const claims = [2, 1].map((weight) => new Claim([a, b], { weight }));
+  const holder = new Claim([a], { weights: [2] });
+  const claims = [2, 1].map((weight) => new Claim([a, b], { weights: [weight, weight] }));
   new Claim([b], {});
   const turns = vi.spyOn(Claim.prototype, 'takeTurn');
   holder.release();

@@ -1,5 +1,6 @@
 import type { Named } from '../../core/errors.js';
 import type { WaitAction } from '../../core/realm.js';
+import type { Gate } from '../../limits/gate.js';
 import { Explainer } from '../../monitor/explainer.js';
 import { nameOf } from '../../monitor/names.js';
 import { count, counted, title } from '../../monitor/text.js';
@@ -32,6 +33,8 @@ const VERBS: Record<WaitAction, string> = {
   wait: 'A wait for % has tasks that cannot end',
   read: '% cannot end',
 };
+
+const PAUSED = 'An acquire of % waits for a resume() that never came';
 
 /** Each applies if all of its actions are among the waits. Only the first for an action is shown. */
 const HINTS: readonly (readonly [readonly WaitAction[], string])[] = [
@@ -66,7 +69,7 @@ export function formatWaits(waits: readonly PendingWait[], tracker: Tracker): st
   }
   if (groups.length > MOST_GROUPS)
     lines.push('', `And ${counted(groups.length - MOST_GROUPS, 'more place')}.`);
-  const actions = new Set(waits.map(({ action }) => action));
+  const actions = new Set(waits.filter((wait) => !isPaused(wait)).map(({ action }) => action));
   const hints = HINTS.filter(
     ([needs]) =>
       needs.every((action) => actions.has(action)) && needs.every((action) => actions.delete(action)),
@@ -75,12 +78,19 @@ export function formatWaits(waits: readonly PendingWait[], tracker: Tracker): st
   return `${lines.join('\n')}\n`;
 }
 
+function isPaused({ action, on }: PendingWait): boolean {
+  return action === 'acquire' && on.some((gate) => (gate as Gate).pausedFor);
+}
+
 function groupWaits(waits: readonly PendingWait[]): Group[] {
   const groups = new Map<string, Group>();
   for (const wait of waits) {
     const names =
       wait.on.slice(0, MOST_NAMES).map(title).join(', ') + (wait.on.length > MOST_NAMES ? ', …' : '');
-    const headline = VERBS[wait.action].replace('%', () => names || 'no channels');
+    const headline = (isPaused(wait) ? PAUSED : VERBS[wait.action]).replace(
+      '%',
+      () => names || 'no channels',
+    );
     const callers = callersIn(wait.stack);
     const key = JSON.stringify([headline, callers]);
     const group = groups.get(key);

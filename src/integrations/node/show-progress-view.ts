@@ -64,11 +64,12 @@ export function drawTable(frame: Frame, { columns, rows, color }: Screen): strin
 /** One line for a log. */
 export function drawLine({ snapshot, rates }: Frame): string {
   const stages = snapshot.stages.map((stage) => {
-    const { name, role, running, slots, queue, failed } = stage;
+    const { name, role, running, slots, queue, failed, timedOut } = stage;
     const facts = [`${rounded(rates.get(name) ?? 0)}/s`];
     if (role === 'task') facts.push(`${count(running)}/${count(slots * (stage.active || 1))} running`);
     if (queue.length) facts.push(`${count(queue.length)} queued`);
     if (failed) facts.push(`${count(failed)} failed`);
+    if (timedOut) facts.push(`${count(timedOut)} timed out`);
     return `${plain(name)} ${count(doneBy(stage))} (${facts.join(', ')})`;
   });
   return [summary(snapshot), ...stages, ...watchedLines(snapshot)].join(' | ');
@@ -100,6 +101,7 @@ function layOut({ snapshot, rates }: Frame, layout: Layout): string[] {
         : '',
     done: (stage) => count(doneBy(stage)),
     failed: ({ failed }) => (failed ? count(failed) : ''),
+    'timed out': ({ timedOut }) => (timedOut ? count(timedOut) : ''),
     rate: ({ name }) => `${rounded(rates.get(name) ?? 0)}/s`,
     p50: ({ completed, taskTime }) => (completed ? duration(taskTime.p50) : ''),
     busy: ({ role, working }) => (role === 'buffer' ? '' : percent(working)),

@@ -49,6 +49,20 @@ export const METRICS: readonly Metric[] = [
     read: eachTaskStage(({ completed, failed }) => split('sluice.outcome', { completed, failed })),
   },
   {
+    name: 'sluice.stage.timeouts',
+    type: 'Counter',
+    unit: '{task}',
+    description: 'Failed attempts that ran out of their timeout.',
+    read: eachTaskStage(({ timedOut }) => (timedOut ? [[timedOut]] : [])),
+  },
+  {
+    name: 'sluice.stage.paused',
+    type: 'Gauge',
+    unit: '',
+    description: '1 while a limit of the stage is paused, and otherwise 0.',
+    read: eachTaskStage(({ pausedFor }) => [[pausedFor ? 1 : 0]]),
+  },
+  {
     name: 'sluice.stage.time',
     type: 'Counter',
     unit: 's',
@@ -131,6 +145,7 @@ export const METRICS: readonly Metric[] = [
       ['used', '{permit}', "The part of a watched limit's capacity that is in use."],
       ['capacity', '{permit}', 'What a watched limit allows at once, or in one window or wave.'],
       ['waiting', '{waiter}', 'Requests that wait for a watched limit.'],
+      ['paused', '', '1 while a watched limit is paused, and otherwise 0.'],
     ] as const
   ).map(([field, unit, description]): Metric => ({
     name: `sluice.limit.${field}`,
@@ -139,7 +154,7 @@ export const METRICS: readonly Metric[] = [
     description,
     read: ({ limits }) =>
       limits.map((limit) => [
-        limit[field],
+        field === 'paused' ? Number(!!limit.pausedFor) : limit[field],
         { 'sluice.limit.name': limit.name, 'sluice.limit.kind': limit.kind },
       ]),
   })),

@@ -1,0 +1,238 @@
+import { startTimer } from '../core/clock.js';
+import type { Outcome } from '../core/probe.js';
+import type { Claim } from './claim.js';
+import type { Gate } from './gate.js';
+import { FRESH_FOR, type Grantor, OutsideRequest, type RequestOwner } from './outside-request.js';
+import { PermitSource } from './permit-source.js';
+import type { Asker, Grant, Permits, Refusal, Reservation, Weights } from './permits.js';
+import type { Stall } from './stall.js';
+
+/** Semaphores before rates, and each kind in an order that is the same for everyone. */
+function askingOrder(a: Grantor, b: Grantor): number {
+  const byIdentity = a.identity < b.identity ? -1 : Number(a.identity > b.identity);
+  return Math.sign(a.period) - Math.sign(b.period) || byIdentity || a.serial - b.serial;
+}
+
+/** A local reservation together with the grants from outside, or else a refusal. */
+class JointGrant implements Reservation {
+  #started = false;
+  #requests: readonly OutsideRequest[];
+
+  constructor(
+    readonly claim: Claim | undefined,
+    requests: readonly OutsideRequest[],
+    readonly refusal: Refusal | undefined,
+    readonly asker: Asker,
+  ) {
+    this.#requests = requests;
+    for (const request of requests) request.use();
+  }
+
+  get gates(): readonly Gate[] {
+    return this.claim?.gates ?? [];
+  }
+
+  get startedAt(): number {
+    return this.claim?.startedAt ?? 0;
+  }
+
+  weightAt(gate: Gate): number {
+    return this.claim?.weightAt(gate) ?? 0;
+  }
+
+  start(): void {
+    this.#started = true;
+    this.claim?.start();
+  }
+
+  release(outcome: Outcome, error?: unknown): void {
+    const requests = this.#requests;
+    this.#requests = [];
+    for (const request of requests) this.asker.onCleanup(request.end(this.#started));
+    this.claim?.release(outcome, error);
+  }
+}
+
+/**
+ * Takes permits of gates of which some are granted from outside, and so cannot be taken all or none.
+ *
+ * 1. It waits until the local gates would admit it, so that nothing is asked for in vain.
+ * 2. It steps aside there, and asks outside: the semaphores one by one, in an order that is the same
+ *    for everyone, and then the rates together.
+ * 3. It takes the local gates, ahead of their queues, at the moment that the work starts.
+ *
+ * Nobody waits for ever with something in hand that an earlier step needs: grants that cannot be
+ * used within {@link FRESH_FOR} go back. Each call of `reserve` takes the next step.
+ */
+export class OutsidePermits implements Permits, RequestOwner {
+  readonly #local: PermitSource;
+  readonly #outside: readonly Grantor[];
+  readonly #requests = new Map<Gate, OutsideRequest>();
+  /** The local reservation, while it insists or is about to start. */
+  #claim: Claim | undefined;
+  #refusal: Refusal | undefined;
+  #awaitsAnswer = false;
+  /** Whether it has stepped aside at the local gates, and so may come back ahead of their queues. */
+  #steppedAside = false;
+  /** It has lost its grants once while the local gates were taken. So as not to starve, it now keeps those. */
+  #insists = false;
+  #ratesAsked = 0;
+  #cancelIdleTimer: (() => void) | undefined;
+
+  constructor(
+    readonly gates: readonly Gate[],
+    readonly asker: Asker,
+  ) {
+    this.#local = new PermitSource(gates, asker);
+    this.#outside = gates.filter((gate): gate is Grantor => gate.isOutside).sort(askingOrder);
+  }
+
+  get waiting(): boolean {
+    return this.#awaitsAnswer || this.#local.waiting;
+  }
+
+  get blocker(): Gate | undefined {
+    return this.#awaitsAnswer ? this.#pending?.gate : this.#local.blocker;
+  }
+
+  get expectant(): boolean {
+    return this.#pending?.state === 'asking';
+  }
+
+  /** In the order of the gates, which puts a key's own before its stage's. */
+  get #pending(): OutsideRequest | undefined {
+    return this.gates.map((gate) => this.#requests.get(gate)).find((request) => request?.pending);
+  }
+
+  reserve(weights?: Weights, turnOf?: Permits): boolean {
+    if (this.waiting) return false;
+    if (turnOf instanceof OutsidePermits) this.#takeOver(turnOf);
+    if (this.#refusal) return true;
+    if (this.#pending) return this.#awaitAnswer();
+    const claim = this.#reserveLocally(weights, this.#steppedAside ? this : turnOf);
+    if (!claim) return false;
+    if (claim.refusal) return this.#refuse(claim.refusal);
+
+    const held = [...this.#requests.values()];
+    if (held.some(({ gate, weight }) => weight !== claim.weightAt(gate))) this.#giveBack(() => true);
+    this.#giveBack((request) => request.stale);
+    const next = this.#outside.find((gate) => !this.#requests.has(gate));
+    if (!next) return true;
+    for (const gate of next.period ? this.#ratesToAsk() : [next])
+      this.#requests.set(gate, new OutsideRequest(gate, claim.weightAt(gate), this));
+    this.#steppedAside = true;
+    if (!this.#insists) this.#releaseLocally();
+    return this.#awaitAnswer();
+  }
+
+  start(): Grant {
+    const grant = this.takeReservation();
+    grant.start();
+    return grant;
+  }
+
+  takeReservation(): Reservation {
+    const grant = new JointGrant(this.#claim, [...this.#requests.values()], this.#refusal, this.asker);
+    this.#claim = undefined;
+    this.#requests.clear();
+    this.cancel();
+    return grant;
+  }
+
+  stall(permits: readonly Grant[], onCircle: () => void): Stall {
+    return this.#local.stall(permits, onCircle);
+  }
+
+  cancel(): void {
+    this.#refusal = undefined;
+    this.#awaitsAnswer = this.#steppedAside = this.#insists = false;
+    this.#ratesAsked = 0;
+    this.#stopIdleTimer();
+    this.#giveBack(() => true);
+    this.#local.cancel();
+    this.#releaseLocally();
+  }
+
+  changed({ refusal }: OutsideRequest): void {
+    if (refusal) this.#refuse(refusal);
+    else this.#startIdleTimer();
+    if (!this.#awaitsAnswer && !refusal) return;
+    this.#awaitsAnswer = false;
+    this.asker.onTurn();
+  }
+
+  expired(request: OutsideRequest): void {
+    this.#giveBack((other) => other === request);
+  }
+
+  #reserveLocally(weights: Weights, turnOf: Permits | undefined): Claim | undefined {
+    if (this.#claim?.serves(weights) === false) this.#releaseLocally();
+    if (!this.#claim && this.#local.reserve(weights, turnOf)) this.#claim = this.#local.takeReservation();
+    return this.#claim;
+  }
+
+  #releaseLocally(): void {
+    this.#claim?.release();
+    this.#claim = undefined;
+  }
+
+  /**
+   * The rates whose turns it lacks. With slow answers, two rates could expire by turns for ever while
+   * the other is asked for again, so every other time it asks for them all.
+   */
+  #ratesToAsk(): Grantor[] {
+    if (this.#ratesAsked++ % 2 === 0) this.#giveBack(({ gate }) => gate.period > 0);
+    return this.#outside.filter((gate) => !this.#requests.has(gate));
+  }
+
+  #awaitAnswer(): false {
+    this.#stopIdleTimer();
+    this.#awaitsAnswer = true;
+    return false;
+  }
+
+  #refuse(refusal: Refusal): true {
+    this.cancel();
+    this.#refusal = refusal;
+    return true;
+  }
+
+  /** Another key of the stage has grants that it is not going to use. */
+  #takeOver(other: OutsidePermits): void {
+    if (other.gates === this.gates && !this.#requests.size) {
+      for (const [gate, request] of other.#requests) {
+        request.owner = this;
+        this.#requests.set(gate, request);
+      }
+      other.#requests.clear();
+      this.#refusal ??= other.#refusal;
+      if (this.#requests.size) this.#startIdleTimer();
+    }
+    other.cancel();
+  }
+
+  #giveBack(which: (request: OutsideRequest) => boolean): void {
+    for (const [gate, request] of this.#requests) {
+      if (!which(request)) continue;
+      this.#requests.delete(gate);
+      this.asker.onCleanup(request.end(false));
+    }
+  }
+
+  /** Runs while it has something in hand and is not waiting for an answer. */
+  #startIdleTimer(): void {
+    this.#stopIdleTimer();
+    this.#cancelIdleTimer = startTimer(FRESH_FOR, () => {
+      this.#cancelIdleTimer = undefined;
+      if (this.#pending) return;
+      if (!this.#local.waiting) return this.cancel();
+      this.#insists = !this.#local.blocker?.pausedFor;
+      this.#giveBack(() => true);
+    });
+  }
+
+  #stopIdleTimer(): void {
+    this.#cancelIdleTimer?.();
+    this.#cancelIdleTimer = undefined;
+  }
+}

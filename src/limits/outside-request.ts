@@ -1,0 +1,105 @@
+import { noop } from '../core/abort.js';
+import { now, startTimer, virtualTime } from '../core/clock.js';
+import type { Gate } from './gate.js';
+import type { Refusal } from './permits.js';
+
+/** For how many milliseconds an answer from outside counts as prompt, and a grant as fresh. */
+export const FRESH_FOR = 50;
+
+/** Ends a grant. `used` is false if no work began under it, so that a rate can take its turn back. */
+export type GiveBack = (used: boolean) => unknown;
+
+/** What a request needs of an `OutsideGate`. It is a rate if it has a `period`. */
+export interface Grantor extends Gate {
+  readonly identity: string;
+  /** Tells apart the limits with one identity. */
+  readonly serial: number;
+  /** How many requests have gone unanswered for longer than {@link FRESH_FOR}. */
+  slowRequests: number;
+  request(weight: number, signal: AbortSignal): Promise<GiveBack>;
+}
+
+/** What a request tells its maker, always from an empty stack. */
+export interface RequestOwner {
+  /** It has been granted or refused, or has become slow. */
+  changed(request: OutsideRequest): void;
+  /** It is a rate's turn, and has stayed unused for too long. */
+  expired(request: OutsideRequest): void;
+}
+
+/**
+ * One request to a limit outside, and then its grant. The grantor's code is always called in a
+ * microtask of its own, so that it cannot re-enter a stage or a gate.
+ */
+export class OutsideRequest {
+  state: 'asking' | 'slow' | 'granted' | 'over' = 'asking';
+  refusal: Refusal | undefined;
+  readonly #controller = new AbortController();
+  readonly #answer: Promise<GiveBack | undefined>;
+  #grantedAt = NaN;
+  #cancelTimer = noop;
+
+  constructor(
+    readonly gate: Grantor,
+    readonly weight: number,
+    public owner: RequestOwner,
+  ) {
+    gate.waiting++;
+    this.#cancelTimer = startTimer(FRESH_FOR, () => this.#becomeSlow());
+    this.#answer = Promise.resolve()
+      .then(() => (this.state === 'over' ? undefined : gate.request(weight, this.#controller.signal)))
+      .then(
+        (giveBack) => (this.#answered(undefined), giveBack),
+        (error) => void this.#answered({ error, final: false }),
+      );
+  }
+
+  get pending(): boolean {
+    return this.state === 'asking' || this.state === 'slow';
+  }
+
+  /** Read from the clock, because a busy event loop holds up the timer. */
+  get stale(): boolean {
+    return this.gate.period > 0 && (virtualTime() ?? now()) - this.#grantedAt > FRESH_FOR;
+  }
+
+  /** Work is about to begin under the grant, which therefore no longer expires. */
+  use(): void {
+    this.#cancelTimer();
+  }
+
+  /** Withdraws the request, and gives back its grant whenever that comes. Call it once. */
+  async end(used: boolean): Promise<void> {
+    const { pending } = this;
+    this.#enter('over');
+    if (pending) await Promise.resolve().then(() => this.#controller.abort());
+    await (
+      await this.#answer
+    )?.(used);
+  }
+
+  #becomeSlow(): void {
+    this.state = 'slow';
+    this.gate.slowRequests++;
+    // So that ordered stages look again for a circle of waits.
+    this.gate.dispatch();
+    this.owner.changed(this);
+  }
+
+  #answered(refusal: Refusal | undefined): void {
+    if (this.state === 'over') return;
+    this.#enter(refusal ? 'over' : 'granted');
+    this.refusal = refusal;
+    this.#grantedAt = virtualTime() ?? now();
+    if (!refusal && this.gate.period)
+      this.#cancelTimer = startTimer(FRESH_FOR, () => this.owner.expired(this));
+    this.owner.changed(this);
+  }
+
+  #enter(state: 'granted' | 'over'): void {
+    if (this.pending) this.gate.waiting--;
+    if (this.state === 'slow') this.gate.slowRequests--;
+    this.#cancelTimer();
+    this.state = state;
+  }
+}
