@@ -6,6 +6,12 @@ import { type Job, State, type Ticket } from './job.js';
 import type { Plan } from './options.js';
 
 /**
+ * A delay that needs no timer. One of 0 has a timer, so that a task which always fails at once cannot
+ * keep the event loop from turning. After a timeout it has just turned.
+ */
+export const AT_ONCE = -1;
+
+/**
  * How long a job whose attempt has failed is to rest, or `undefined` if it is not to be retried.
  * It throws if the `retry` callback does, or returns nonsense.
  */
@@ -44,14 +50,15 @@ export class Retries<T> {
   }
 
   add(job: Job<T>, delay: number): void {
-    job.state = State.Resting;
-    const cancel = startTimer(delay, () => {
+    const becomeDue = (): void => {
       job.state = State.Waiting;
       this.#resting.delete(job);
       this.#enqueue(job);
       this.onDue();
-    });
-    this.#resting.set(job, cancel);
+    };
+    if (delay === AT_ONCE) return becomeDue();
+    job.state = State.Resting;
+    this.#resting.set(job, startTimer(delay, becomeDue));
   }
 
   /** Removes a job that is due: this one, or the first. */

@@ -16,7 +16,7 @@ import type { Jobs } from './jobs.js';
 import type { Plan } from './options.js';
 import type { Output } from './output.js';
 import type { Backlog, Feedback, Intake, Parts } from './parts.js';
-import { delayBeforeRetry } from './retries.js';
+import { AT_ONCE, delayBeforeRetry } from './retries.js';
 import { Context, type Settled, type Task } from './task.js';
 import { isWindow, mayBeHot } from './windows.js';
 
@@ -179,7 +179,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
       this.probe?.taskEnded(job.startedAt, 'failed', timedOut);
       const heir = timedOut ? this.#jobs.replace(job) : job;
       // First, so that a key with nothing else to do is not forgotten as idle.
-      if (delay !== undefined) this.#intake.retry(heir, delay);
+      if (delay !== undefined) this.#intake.retry(heir, timedOut && delay === 0 ? AT_ONCE : delay);
       if (timedOut) job.abort(error);
       this.#admission.release(job, 'failed', error);
       job.key = key;

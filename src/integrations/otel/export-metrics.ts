@@ -55,20 +55,22 @@ export function exportMetrics(monitor: Monitor, options: ExportMetricsOptions = 
     throw badArgument(where, 'meter', 'an OpenTelemetry Meter', meter);
   }
 
-  const observed = METRICS.map(({ name, type, unit, description, read }) => ({
+  const observed = METRICS.map(({ name, type, unit, description, rare, read }) => ({
     instrument: meter[`createObservable${type}`](name, { unit, description }),
     name,
     type,
+    rare,
     read,
   }));
   const highWater = highWaterOf(monitor);
   const instruments = observed.map(({ instrument }) => instrument);
   const collect = (result: BatchObservableResult): void => {
     const snapshot = monitor.snapshot();
-    for (const { instrument, name, type, read } of observed) {
+    for (const { instrument, name, type, rare, read } of observed) {
       for (const [value, own] of read(snapshot)) {
         // Few backends can store the Infinity of a stage with no limit.
         if (!Number.isFinite(value)) continue;
+        if (rare && !highWater.raise(name, own, value)) continue;
         const reading = type === 'Counter' ? highWater.raise(name, own, value) : value;
         result.observe(instrument, reading, { ...attributes, ...own });
       }

@@ -8,6 +8,8 @@ interface Metric {
   readonly type: 'Counter' | 'Gauge';
   readonly unit: string;
   readonly description: string;
+  /** Whether a series is left out until it first rises above 0, as most never do. */
+  readonly rare?: boolean;
   readonly read: (snapshot: MonitorSnapshot) => readonly Point[];
 }
 
@@ -53,13 +55,15 @@ export const METRICS: readonly Metric[] = [
     type: 'Counter',
     unit: '{task}',
     description: 'Failed attempts that ran out of their timeout.',
-    read: eachTaskStage(({ timedOut }) => (timedOut ? [[timedOut]] : [])),
+    rare: true,
+    read: eachTaskStage(({ timedOut = 0 }) => [[timedOut]]),
   },
   {
     name: 'sluice.stage.paused',
     type: 'Gauge',
     unit: '',
     description: '1 while a limit of the stage is paused, and otherwise 0.',
+    rare: true,
     read: eachTaskStage(({ pausedFor }) => [[pausedFor ? 1 : 0]]),
   },
   {
@@ -152,6 +156,7 @@ export const METRICS: readonly Metric[] = [
     type: 'Gauge',
     unit,
     description,
+    rare: field === 'paused',
     read: ({ limits }) =>
       limits.map((limit) => [
         field === 'paused' ? Number(!!limit.pausedFor) : limit[field],
