@@ -2,7 +2,7 @@ import { badArgument, checkType } from '../core/check.js';
 import { label } from '../core/errors.js';
 import { Limit, type LimitOptions, nameOf } from './limit.js';
 import { OutsideGate } from './outside-gate.js';
-import type { GiveBack } from './outside-request.js';
+import type { OutsideGrant } from './outside-request.js';
 import { type WeighedLimit, weighedView } from './weighed-limit.js';
 
 type Acquire = ConstructorParameters<typeof CustomLimit>[0];
@@ -19,10 +19,10 @@ class CustomGate extends OutsideGate {
     this.identity = name ?? '';
   }
 
-  async request(weight: number, signal: AbortSignal): Promise<GiveBack> {
+  async request(weight: number, signal: AbortSignal): Promise<OutsideGrant> {
     const { acquire } = this;
     const release = await acquire({ weight, signal });
-    if (typeof release === 'function') return () => release();
+    if (typeof release === 'function') return { end: () => release() };
     throw badArgument(label(this), 'the result of acquire', 'a function that releases the grant', release);
   }
 }

@@ -129,8 +129,7 @@ export abstract class Gate implements Named {
   }
 
   resume(): void {
-    this.pausedUntil = undefined;
-    this.dispatch();
+    this.setPause(0);
   }
 
   tooHeavy(weight: number): Error {
@@ -186,6 +185,12 @@ export abstract class Gate implements Named {
       claim.takeTurn(this);
     }
     this.review();
+  }
+
+  /** Unlike `pause`, it can shorten one. */
+  protected setPause(ms: number): void {
+    this.pausedUntil = ms ? this.clock.now() + ms : undefined;
+    this.dispatch();
   }
 
   /** A subclass calls it after `capacity` has been changed by hand. */

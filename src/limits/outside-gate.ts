@@ -2,7 +2,7 @@ import { onAbort, reportUnhandled } from '../core/abort.js';
 import { realm } from '../core/realm.js';
 import { LimitGate } from './limit-gate.js';
 import { OutsidePermits } from './outside-permits.js';
-import type { GiveBack, Grantor } from './outside-request.js';
+import type { Grantor, OutsideGrant } from './outside-request.js';
 import { HeldPermit } from './permit.js';
 import type { Asker, Permits } from './permits.js';
 
@@ -20,7 +20,7 @@ export abstract class OutsideGate extends LimitGate implements Grantor {
   abstract readonly identity: string;
 
   /** Resolves when `weight` is granted. It may ignore the signal: a late grant is given back. */
-  abstract request(weight: number, signal: AbortSignal): Promise<GiveBack>;
+  abstract request(weight: number, signal: AbortSignal): Promise<OutsideGrant>;
 
   override get cool(): boolean {
     return super.cool && !this.waiting;

@@ -15,7 +15,6 @@ function askingOrder(a: Grantor, b: Grantor): number {
 
 /** A local reservation together with the grants from outside, or else a refusal. */
 class JointGrant implements Reservation {
-  #started = false;
   #requests: readonly OutsideRequest[];
 
   constructor(
@@ -41,14 +40,14 @@ class JointGrant implements Reservation {
   }
 
   start(): void {
-    this.#started = true;
+    for (const request of this.#requests) request.start();
     this.claim?.start();
   }
 
   release(outcome: Outcome, error?: unknown): void {
     const requests = this.#requests;
     this.#requests = [];
-    for (const request of requests) this.asker.onCleanup(request.end(this.#started));
+    for (const request of requests) this.asker.onCleanup(request.end());
     this.claim?.release(outcome, error);
   }
 }
@@ -215,7 +214,7 @@ export class OutsidePermits implements Permits, RequestOwner {
     for (const [gate, request] of this.#requests) {
       if (!which(request)) continue;
       this.#requests.delete(gate);
-      this.asker.onCleanup(request.end(false));
+      this.asker.onCleanup(request.end());
     }
   }
 

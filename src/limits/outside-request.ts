@@ -6,8 +6,13 @@ import type { Refusal } from './permits.js';
 /** For how many milliseconds an answer from outside counts as prompt, and a grant as fresh. */
 export const FRESH_FOR = 50;
 
-/** Ends a grant. `used` is false if no work began under it, so that a rate can take its turn back. */
-export type GiveBack = (used: boolean) => unknown;
+/** What a limit outside has granted. */
+export interface OutsideGrant {
+  /** Work begins under it. It is called from inside a stage, and so must run no users' code. */
+  start?(): void;
+  /** Called once, whether or not work began. It may return a promise. */
+  end(): unknown;
+}
 
 /** What a request needs of an `OutsideGate`. It is a rate if it has a `period`. */
 export interface Grantor extends Gate {
@@ -16,7 +21,7 @@ export interface Grantor extends Gate {
   readonly serial: number;
   /** How many requests have gone unanswered for longer than {@link FRESH_FOR}. */
   slowRequests: number;
-  request(weight: number, signal: AbortSignal): Promise<GiveBack>;
+  request(weight: number, signal: AbortSignal): Promise<OutsideGrant>;
 }
 
 /** What a request tells its maker, always from an empty stack. */
@@ -35,7 +40,8 @@ export class OutsideRequest {
   state: 'asking' | 'slow' | 'granted' | 'over' = 'asking';
   refusal: Refusal | undefined;
   readonly #controller = new AbortController();
-  readonly #answer: Promise<GiveBack | undefined>;
+  readonly #answer: Promise<void>;
+  #grant: OutsideGrant | undefined;
   #grantedAt = NaN;
   #cancelTimer = noop;
 
@@ -49,8 +55,8 @@ export class OutsideRequest {
     this.#answer = Promise.resolve()
       .then(() => (this.state === 'over' ? undefined : gate.request(weight, this.#controller.signal)))
       .then(
-        (giveBack) => (this.#answered(undefined), giveBack),
-        (error) => void this.#answered({ error, final: false }),
+        (grant) => ((this.#grant = grant), this.#answered(undefined)),
+        (error) => this.#answered({ error, final: false }),
       );
   }
 
@@ -68,14 +74,17 @@ export class OutsideRequest {
     this.#cancelTimer();
   }
 
+  start(): void {
+    this.#grant?.start?.();
+  }
+
   /** Withdraws the request, and gives back its grant whenever that comes. Call it once. */
-  async end(used: boolean): Promise<void> {
+  async end(): Promise<void> {
     const { pending } = this;
     this.#enter('over');
     if (pending) await Promise.resolve().then(() => this.#controller.abort());
-    await (
-      await this.#answer
-    )?.(used);
+    await this.#answer;
+    await this.#grant?.end();
   }
 
   #becomeSlow(): void {

@@ -157,9 +157,10 @@ export class Explainer {
     }
     const { first: next } = gate.queue;
     const needs = next && !next.unweighed ? ` The first needs ${count(next.weightAt(gate))}.` : '';
-    const inUse = gate.isOutside
-      ? `${count(used)} in use here`
-      : `${count(used)} of ${count(capacity)} in use`;
+    const inUse =
+      gate.isOutside && !gate.period
+        ? `${count(used)} in use here`
+        : `${count(used)} of ${count(capacity)} in use`;
     const line = `${title(gate)} has ${inUse}, and ${count(waiting)} waiting.${needs}`;
     if (this.#seen.has(gate)) return this.#say(line);
     this.#seen.add(gate);

@@ -35,9 +35,9 @@ function remoteRate(identity, wait) {
     identity = identity;
     async request() {
       await sleep(wait());
-      const turn = { at: time(), used: undefined };
+      const turn = { at: time(), used: false };
       turns.push(turn);
-      return (used) => (turn.used = used);
+      return { start: () => (turn.used = true), end: () => {} };
     }
   }
   return { limit: new (class extends Limit {})(new Gate('rate', identity)), turns };

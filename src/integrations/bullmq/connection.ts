@@ -1,5 +1,5 @@
 import type { ConnectionOptions, RedisOptions } from 'bullmq';
-import { describeError } from './redis-errors.js';
+import { describeError } from '../redis-shared/errors.js';
 
 /** Whether it is a client, which stays its owner's, and not the options to make one. */
 export function isClient(connection: ConnectionOptions): boolean {
@@ -49,18 +49,4 @@ export function eventsConnection(connection: ConnectionOptions): ConnectionOptio
   if (!client.isCluster || 'runCommand' in client) return client.duplicate({ ...OWN, lazyConnect: true });
   const redisOptions = { ...(optionsOf(connection).redisOptions as object), maxRetriesPerRequest: null };
   return client.duplicate([], { redisOptions, lazyConnect: true });
-}
-
-/** Such as `Redis at cache:6379`. It never includes credentials. */
-export function describeServer(connection: ConnectionOptions): string {
-  const options = optionsOf(connection);
-  const { url } = options;
-  // node-redis keeps the address under `socket`.
-  const { host, port } = (options.socket as RedisOptions | undefined) ?? options;
-  if (!url) return host && port && !host.includes('@') ? `Redis at ${host}:${port}` : 'Redis';
-  if (!URL.canParse(url)) return 'Redis';
-  const parsed = new URL(url);
-  // After an unescaped `/` in a password, what parses as the host is part of the credentials.
-  const isSound = parsed.host && !(parsed.pathname + parsed.search + parsed.hash).includes('@');
-  return isSound ? `Redis at ${parsed.host}` : 'Redis';
 }

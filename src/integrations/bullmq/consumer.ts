@@ -10,7 +10,7 @@ import { LockRenewer } from './lock-renewer.js';
 import { openWorker } from './open.js';
 import { OutageTimer } from './outage-timer.js';
 import { Recorder } from './recorder.js';
-import { isRefusal } from './redis-errors.js';
+import { isRefusal } from '../redis-shared/errors.js';
 import { inProcessSpan } from './spans.js';
 
 export interface ConsumerOptions {

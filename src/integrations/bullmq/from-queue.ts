@@ -11,7 +11,8 @@ import { Ring } from '../../core/ring.js';
 import { isClient, maxRetriesOf, optionsOf } from './connection.js';
 import { Consumer, type ConsumerOptions, type Recipient } from './consumer.js';
 import type { Delivery } from './lease.js';
-import { badSecret, checkOutageOptions, type OutageOptions } from './options.js';
+import { checkMaxOutage } from '../redis-shared/outage.js';
+import { badSecret, type OutageOptions } from './options.js';
 import { PathToSink } from './path-to-sink.js';
 import { checkBullMQ } from './versions.js';
 
@@ -270,7 +271,7 @@ export function fromQueue<T = unknown, R = unknown>(
     'telemetry',
     'skipVersionCheck',
   ]);
-  checkOutageOptions(where, options);
+  checkMaxOutage(where, options.maxOutage);
   checkSignal(where, 'until', options.until);
   checkOptional(where, 'onError', options.onError, 'function');
   const consumerOptions = toConsumerOptions(where, options);

@@ -1,5 +1,6 @@
 import type { DefaultJobOptions, Queue } from 'bullmq';
-import { badArgument, checkAmount, checkOptional, checkObject } from '../../core/check.js';
+import { badArgument, checkOptional, checkObject } from '../../core/check.js';
+import { checkMaxOutage } from '../redis-shared/outage.js';
 
 /**
  * How long to wait for Redis.
@@ -27,14 +28,8 @@ export interface AddOptions extends OutageOptions {
   readonly jobOptions?: DefaultJobOptions | undefined;
 }
 
-export function checkOutageOptions(where: string, { maxOutage }: OutageOptions): void {
-  if (maxOutage === undefined) return;
-  checkAmount(where, 'maxOutage', maxOutage, true);
-  if (maxOutage === 0) throw badArgument(where, 'maxOutage', 'a number above 0', maxOutage, true);
-}
-
 export function checkAddOptions(where: string, options: AddOptions): void {
-  checkOutageOptions(where, options);
+  checkMaxOutage(where, options.maxOutage);
   checkOptional(where, 'jobName', options.jobName, 'string');
   if (options.jobOptions === undefined) return;
   checkObject(where, 'jobOptions', options.jobOptions);

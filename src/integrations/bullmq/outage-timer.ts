@@ -1,15 +1,11 @@
 import type { QueueBase } from 'bullmq';
 import { noop } from '../../core/abort.js';
 import { startTimer } from '../../core/clock.js';
-import { describeServer } from './connection.js';
-import { describeError, describeRefusal, isPassing, isRefusal } from './redis-errors.js';
+import { describeError, describeRefusal, isPassing, isRefusal } from '../redis-shared/errors.js';
+import { allowedOutage, CLEANUP_WAIT, describeOutage, outageTick } from '../redis-shared/outage.js';
+import { describeAddress } from '../redis-shared/server.js';
+import { optionsOf } from './connection.js';
 import { hasSetting, isClosing } from './versions.js';
-
-const FIRST_CONTACT = 5000;
-const MAX_OUTAGE = 60_000;
-/** How long cleanup waits for a silent Redis. It is under the sinks' default `grace`. */
-export const CLEANUP_WAIT = 3000;
-const LONGEST_TICK = 500;
 
 /** A command that has not been answered yet. */
 interface Call {
@@ -26,8 +22,6 @@ interface Call {
  * and a server that hangs raises no error at all. So a cheap read is sent on every tick. Or Redis
  * may answer reads and turn writes away, as during a failover. So a command with a passing error is
  * sent again on every tick, and has `maxOutage` to succeed.
- *
- * Time is counted in ticks, not read from a clock, so that a blocked event loop is no outage.
  */
 export class OutageTimer {
   /** Whether the connection has ever been made. */
@@ -61,7 +55,7 @@ export class OutageTimer {
     this.#client = client;
     this.#maxOutage = maxOutage;
     this.#onLost = onLost;
-    this.#tick = Math.min(LONGEST_TICK, (maxOutage ?? Infinity) / 4);
+    this.#tick = outageTick(maxOutage);
     // Any number of pipelines may share one queue.
     if (client.getMaxListeners()) client.setMaxListeners(client.getMaxListeners() + 1);
     client.on('error', this.#onError);
@@ -144,7 +138,7 @@ export class OutageTimer {
     if (isClosing(this.#client) && !this.#cleaningUp) {
       return this.#lose('is out of reach: the queue was closed.');
     }
-    const allowed = this.#maxOutage ?? (this.connected ? MAX_OUTAGE : FIRST_CONTACT);
+    const allowed = allowedOutage(this.#maxOutage, this.connected);
     const limit = this.#cleaningUp ? Math.min(allowed, CLEANUP_WAIT - this.#tick) : allowed;
     if (this.#time - this.#lastAnswer >= limit) return this.#timeOut('not answered', limit, this.#lastError);
     for (const { failing } of this.#calls) {
@@ -170,17 +164,15 @@ export class OutageTimer {
   }
 
   #timeOut(what: string, limit: number, lastError: unknown): void {
-    const cause = lastError ? ` The last error was: ${describeError(lastError)}.` : '';
-    this.#lose(
-      `has ${what} for ${limit.toLocaleString('en-US')} ms (maxOutage).${cause} ` +
-        'Check that it is running and that the connection options are right.',
-    );
+    this.#lose(describeOutage(what, limit, lastError));
   }
 
   #lose(what: string): void {
     if (this.#ended) return;
     const { name, opts } = this.#client;
-    const error = new Error(`${this.#where}, queue "${name}": ${describeServer(opts.connection)} ${what}`);
+    const error = new Error(
+      `${this.#where}, queue "${name}": ${describeAddress(optionsOf(opts.connection))} ${what}`,
+    );
     this.close(error);
     this.#onLost(error);
   }
