@@ -10,7 +10,7 @@ export type { DiscardReason, HoldOptions, QueueOptions } from './core/options.js
 export * from './limits/index.js';
 export * from './monitor/index.js';
 export { abortOn } from './operators/abort-on.js';
-export { bufferBounded, type BufferBoundedOptions } from './operators/buffer-bounded.js';
+export { bufferBounded } from './operators/buffer-bounded.js';
 export { bufferDrain } from './operators/buffer-drain.js';
 export { expandBounded, type ExpandOptions } from './operators/expand-bounded.js';
 export { keepPace } from './operators/keep-pace.js';
@@ -25,6 +25,7 @@ export { toChannel } from './sinks/to-channel.js';
 export { toReadableStream } from './sinks/to-readable-stream.js';
 export * from './sources/index.js';
 export type { BufferDrainOptions } from './operators/batch-stage.js';
+export type { BufferBoundedOptions } from './operators/buffer-stages.js';
 export type { PerKey, TaskOptions } from './tasks/options.js';
 export type { ExpandContext, Settled, Task, TaskContext } from './tasks/task.js';
 export { TaskGroup, type TaskGroupOptions } from './tasks/task-group.js';

@@ -3,9 +3,9 @@ import { checkCount, checkOptional, checkOptions } from './check.js';
 /**
  * Why a value was taken but not delivered.
  *
- * - `'overflow'`: there was no room for it.
+ * - `'overflow'`: there was no room for it, or a later value took its place.
  * - `'stopped'`: `until` fired before its work began.
- * - `'aborted'`: the consumer unsubscribed, or a signal aborted the pipeline.
+ * - `'aborted'`: the consumer unsubscribed or wanted no more, or a signal aborted the pipeline.
  * - `'failed'`: its task failed, or another error ended the stage.
  *
  * @public

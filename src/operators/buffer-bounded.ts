@@ -1,44 +1,10 @@
 import { type MonoTypeOperatorFunction, Observable } from 'rxjs';
-import { badArgument, checkCount } from '../core/check.js';
-import { overflowError } from '../core/errors.js';
-import { checkHoldOptions, HOLD_OPTIONS, type HoldOptions } from '../core/options.js';
-import type { Downstream } from '../core/part.js';
-import type { Description } from '../core/probe.js';
-import { QueueStage } from '../core/queue-stage.js';
-
-/**
- * The options of {@link bufferBounded}.
- *
- * @public
- */
-export interface BufferBoundedOptions<T> extends HoldOptions<T> {
-  /** What to do when an unpaced source sends to a full buffer. The default is `'error'`. */
-  readonly overflow?: 'error' | 'drop-oldest' | 'drop-newest' | undefined;
-}
+import { badArgument, checkCount, checkOptional } from '../core/check.js';
+import { checkHoldOptions, HOLD_OPTIONS } from '../core/options.js';
+import { type BufferBoundedOptions, CountingBuffer, ExaminingBuffer } from './buffer-stages.js';
+import { checkWeightOptions } from './weight.js';
 
 const POLICIES: readonly unknown[] = ['error', 'drop-oldest', 'drop-newest'];
-const ADVICE =
-  "Its source cannot be paused: create it with fromPull, raise the capacity, or set overflow to 'drop-oldest' or 'drop-newest'.";
-
-class BoundedBuffer<T> extends QueueStage<T> {
-  readonly #policy: BufferBoundedOptions<T>['overflow'];
-
-  constructor(subscriber: Downstream<T>, capacity: number, options: BufferBoundedOptions<T>) {
-    // With no room for even one value, a paced source must see the demand below as it is.
-    super('bufferBounded', subscriber, { ...options, maxQueued: capacity }, capacity, capacity === 0);
-    this.#policy = options.overflow;
-  }
-
-  protected override describe(): Description {
-    return { ...super.describe(), queue: 'buffer' };
-  }
-
-  protected override overflow(): void {
-    if (this.#policy === 'drop-oldest') this.discard([this.queue.shift()], 'overflow');
-    else if (this.#policy === 'drop-newest') this.discard([this.queue.pop()], 'overflow');
-    else this.refuse(this.queue.pop(), overflowError(this, this.capacity, 'capacity', ADVICE));
-  }
-}
 
 /**
  * A buffered channel inside a pipe. It reads ahead of a slow consumer, pauses a paced source when
@@ -51,8 +17,11 @@ class BoundedBuffer<T> extends QueueStage<T> {
  * ```
  *
  * @remarks
- * - Order: kept.
- * - Holds: at most `capacity` values. With 0 it only applies `overflow`.
+ * A weight is known only when its value has arrived, so the value that fills the buffer may take it
+ * over `maxWeight`. `latestBy` replaces waiting values whether or not the buffer is full.
+ *
+ * - Order: kept. With `latestBy`, a value has the place of the one that it replaced.
+ * - Holds: at most `capacity` values, and `maxWeight` plus one value. With 0 it only applies `overflow`.
  * - On error: emits what it holds, then the error. An overflow error does not wait.
  * - On cancel: what it holds goes to `onDiscard`.
  *
@@ -74,12 +43,16 @@ export function bufferBounded<T>(
   options: BufferBoundedOptions<T> = {},
 ): MonoTypeOperatorFunction<T> {
   checkCount('bufferBounded', 'capacity', capacity, 0);
-  checkHoldOptions('bufferBounded', options, [...HOLD_OPTIONS, 'overflow']);
-  const { overflow = 'error' } = options;
+  checkHoldOptions('bufferBounded', options, [...HOLD_OPTIONS, 'overflow', 'maxWeight', 'weigh', 'latestBy']);
+  const { overflow = 'error', maxWeight, latestBy } = options;
   if (!POLICIES.includes(overflow)) {
     const expected = "'error', 'drop-oldest' or 'drop-newest'";
     throw badArgument('bufferBounded', 'overflow', expected, overflow, typeof overflow === 'string');
   }
+  checkWeightOptions('bufferBounded', options);
+  checkOptional('bufferBounded', 'latestBy', latestBy, 'function');
+  // With no capacity nothing waits, so there is nothing to weigh or to replace.
+  const Buffer = capacity && (maxWeight || latestBy) ? ExaminingBuffer : CountingBuffer;
   return (source) =>
-    new Observable((subscriber) => new BoundedBuffer(subscriber, capacity, options).connect(source));
+    new Observable((subscriber) => new Buffer(subscriber, capacity, options).connect(source));
 }

@@ -1,62 +1,32 @@
-import type { Observable, Observer } from 'rxjs';
+import type { Observable } from 'rxjs';
 import { isAbort } from '../core/abort.js';
-import { type Demand, DemandSignal, type Waiter } from '../core/demand.js';
-import { overflowError } from '../core/errors.js';
-import { Inlet } from '../core/inlet.js';
-import type { Destination } from '../core/link.js';
+import type { Waiter } from '../core/demand.js';
 import { Entry, List } from '../core/list.js';
-import { type DiscardReason, MAX_QUEUED, type QueueOptions } from '../core/options.js';
-import { COMPLETED, type Downstream, Part } from '../core/part.js';
+import type { QueueOptions } from '../core/options.js';
+import { COMPLETED, type Downstream } from '../core/part.js';
 import type { Description } from '../core/probe.js';
-import { Ring } from '../core/ring.js';
+import { Input, Junction } from './junction.js';
 
-/** One input, and the demand that it sees: the demand below, closed from each value to its next turn. */
-export class Input<T> implements Demand, Observer<T> {
-  readonly entry: Entry<Input<T>> = new Entry(this);
-  readonly ownDemand = new DemandSignal(false);
-  readonly queue = new Ring<T>();
-  readonly inlet: Inlet<T>;
+/** An input that sees the demand below, closed from each value to its next turn. */
+export class FairInput<T> extends Input<T> {
+  declare readonly owner: FairMerge<T>;
+  readonly entry: Entry<FairInput<T>> = new Entry(this);
 
-  constructor(
-    readonly owner: FairMerge<T>,
-    readonly source: Observable<T>,
-  ) {
-    this.inlet = new Inlet(this, this, owner.scope);
-  }
-
-  get open(): boolean {
+  override get open(): boolean {
     return this.ownDemand.open && this.owner.below.open;
   }
 
-  wait(waiter: Waiter): void {
-    this.ownDemand.wait(waiter);
+  override wait(waiter: Waiter): void {
+    super.wait(waiter);
     this.owner.queueUp(this);
-  }
-
-  whereTo(): Destination {
-    return { part: this.owner, subscriber: this.owner.subscriber };
-  }
-
-  next(value: T): void {
-    this.owner.arrived(this, value);
-  }
-
-  error(error: unknown): void {
-    this.owner.failed(error);
-  }
-
-  complete(): void {
-    this.owner.completed();
   }
 }
 
 /** One subscription to `fanIn`. It lets its inputs through a value at a time, and reads nothing ahead. */
-export class FairMerge<T> extends Part<T, T> {
-  queued = 0;
-  readonly inputs: readonly Input<T>[];
+export class FairMerge<T> extends Junction<T, T> {
+  readonly inputs: readonly FairInput<T>[];
   /** The inputs that have a value queued, or whose demand is to be reopened. */
-  readonly #turns = new List<Input<T>>();
-  readonly #maxQueued: number;
+  readonly #turns = new List<FairInput<T>>();
   #live: number;
   /** No paced input gets a turn before all are subscribed, or an endless one would be the last. */
   #connected = false;
@@ -67,9 +37,8 @@ export class FairMerge<T> extends Part<T, T> {
 
   constructor(subscriber: Downstream<T>, sources: readonly Observable<T>[], options: QueueOptions<T>) {
     super('fanIn', subscriber, options);
-    this.inputs = sources.map((source) => new Input(this, source));
+    this.inputs = sources.map((source) => new FairInput(this, source));
     this.#live = sources.length;
-    this.#maxQueued = options.maxQueued ?? MAX_QUEUED;
   }
 
   connect(): void {
@@ -83,13 +52,13 @@ export class FairMerge<T> extends Part<T, T> {
   }
 
   /** The input's source waits for its turn. */
-  queueUp(input: Input<T>): void {
+  queueUp(input: FairInput<T>): void {
     input.ownDemand.open = false;
     this.#turns.push(input.entry);
     this.hasDemand();
   }
 
-  arrived(input: Input<T>, value: T): void {
+  arrived(input: FairInput<T>, value: T): void {
     const unasked = !input.open;
     this.probe?.taken();
     this.queued++;
@@ -105,7 +74,7 @@ export class FairMerge<T> extends Part<T, T> {
     this.#pushed = unasked;
     this.pump();
     this.#pushed = false;
-    if (unasked && this.queued > this.#maxQueued && !this.below.open) this.#overflow(input);
+    if (unasked && this.queued > this.maxQueued && !this.below.open) this.overflow(input);
   }
 
   completed(): void {
@@ -113,9 +82,9 @@ export class FairMerge<T> extends Part<T, T> {
     this.pump();
   }
 
-  failed(error: unknown): void {
+  failed(_input: FairInput<T>, error: unknown): void {
     if (isAbort(error)) return this.fail(error);
-    this.#disconnect();
+    this.disconnect();
     this.ending = { failed: true, error };
     this.pump();
   }
@@ -140,28 +109,5 @@ export class FairMerge<T> extends Part<T, T> {
       this.emit(input.queue.shift());
     }
     if (!this.queued && (this.ending || !this.#live)) this.end(this.ending ?? COMPLETED);
-  }
-
-  protected release(reason: DiscardReason): void {
-    const held = this.inputs.flatMap(({ queue }) => queue.takeAll());
-    this.queued = 0;
-    this.#disconnect();
-    this.discard(held, reason);
-  }
-
-  #overflow(input: Input<T>): void {
-    const value = input.queue.pop();
-    this.queued--;
-    this.withoutSteps(() => {
-      this.#disconnect();
-      this.discard([value], 'overflow');
-    });
-    this.fail(overflowError(this, this.#maxQueued));
-  }
-
-  /** Closes every demand first, so that no input emits while another is being torn down. */
-  #disconnect(): void {
-    for (const { ownDemand } of this.inputs) ownDemand.open = false;
-    for (const { inlet } of this.inputs) inlet.close();
   }
 }

@@ -1,9 +1,23 @@
 import { Observable, type ObservableInput, type ObservedValueOf } from 'rxjs';
-import { badArgument } from '../core/check.js';
+import { checkOptional } from '../core/check.js';
 import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
-import { ANY_INPUT, kindOf } from './cursor.js';
-import { fromPull } from './from-pull.js';
 import { FairMerge } from './fair-merge.js';
+import { sourcesOf } from './junction.js';
+import { SortedMerge } from './sorted-merge.js';
+
+/**
+ * The options of {@link fanIn}.
+ *
+ * @public
+ */
+export interface FanInOptions<T> extends QueueOptions<T> {
+  /**
+   * Merges sorted inputs into one sorted stream. As for an array's `sort`, the result is negative if
+   * `a` comes first, and 0 for a tie, which goes to the earlier input. An input that is not sorted
+   * loses no value, but makes the output unsorted.
+   */
+  readonly compare?: ((a: T, b: T) => number) | undefined;
+}
 
 /**
  * Merges inputs in fair turns, so that a fast or endless one starves no other. It completes when
@@ -23,27 +37,31 @@ import { FairMerge } from './fair-merge.js';
  * - On error: leaves the other inputs, emits what is queued, then the error. An abort does not wait.
  * - On cancel: leaves every input. What is held goes to `onDiscard`.
  *
+ * With `compare` it waits for a value from every input, holds one of each, and emits the least. After
+ * an input fails, it goes on up to that input's last value, and discards what the others hold.
+ *
  * @example
  * ```ts
  * import { collect, fanIn } from 'rx-sluice';
  *
  * console.log(await collect(fanIn([['a', 'b', 'c'], [1, 2]]))); // [ 'a', 1, 'b', 2, 'c' ]
+ *
+ * const sorted = fanIn([[1, 4, 5], [2, 3]], { compare: (a, b) => a - b });
+ * console.log(await collect(sorted)); // [ 1, 2, 3, 4, 5 ]
  * ```
  *
  * @public
  */
 export function fanIn<I extends ObservableInput<unknown>>(
   inputs: Iterable<I>,
-  options: QueueOptions<ObservedValueOf<I>> = {},
+  options: FanInOptions<ObservedValueOf<I>> = {},
 ): Observable<ObservedValueOf<I>> {
-  type T = ObservedValueOf<I>;
-  if (typeof inputs !== 'object' || !inputs?.[Symbol.iterator]) {
-    throw badArgument('fanIn', 'inputs', 'an array or other iterable', inputs);
-  }
-  checkHoldOptions('fanIn', options, QUEUE_OPTIONS);
-  const sources = Array.from(inputs, (input, index) => {
-    if (!kindOf(input)) throw badArgument('fanIn', `inputs[${index}]`, ANY_INPUT, input);
-    return fromPull(input as ObservableInput<T>, { onDiscard: options.onDiscard });
+  checkHoldOptions('fanIn', options, [...QUEUE_OPTIONS, 'compare']);
+  const { compare } = options;
+  checkOptional('fanIn', 'compare', compare, 'function');
+  const sources = sourcesOf('fanIn', inputs, options);
+  return new Observable((subscriber) => {
+    if (compare) new SortedMerge(subscriber, sources, compare, options).connect();
+    else new FairMerge(subscriber, sources, options).connect();
   });
-  return new Observable((subscriber) => new FairMerge(subscriber, sources, options).connect());
 }

@@ -1,6 +1,13 @@
 import { Observable } from 'rxjs';
 import { LazySignal, onAbort } from '../core/abort.js';
-import { badArgument, checkAmount, checkCount, checkSignal, checkType } from '../core/check.js';
+import {
+  badArgument,
+  checkAmount,
+  checkCount,
+  checkOptional,
+  checkSignal,
+  checkType,
+} from '../core/check.js';
 import { startTimer } from '../core/clock.js';
 import { label } from '../core/errors.js';
 import { checkHoldOptions, HOLD_OPTIONS, type DiscardReason, type HoldOptions } from '../core/options.js';
@@ -27,6 +34,8 @@ export interface FromPollOptions<T> extends HoldOptions<T> {
   readonly capacity: number;
   /** Milliseconds from one tick to the next. The first tick is at subscription. */
   readonly interval: number;
+  /** Polls again as soon as there is room, with no ticks, and rests for `interval` only after an empty poll. */
+  readonly eager?: boolean | undefined;
   /** A signal to finish on. The buffer and a poll in flight are delivered, and the stream completes. */
   readonly until?: AbortSignal | undefined;
 }
@@ -38,6 +47,8 @@ class Poller<T> extends Part<T, T> {
   /** Tells the sink that a poll which was aborted has settled. */
   #onSettled: (() => void) | undefined;
   #cancelTick: (() => void) | undefined;
+  /** With `eager`: the last poll was empty, and `interval` has yet to pass. */
+  #resting = false;
 
   constructor(
     subscriber: Downstream<T>,
@@ -54,11 +65,15 @@ class Poller<T> extends Part<T, T> {
   start(): void {
     this.begin();
     this.subscriber.add(onAbort(this.options.until, () => this.#finish()));
-    if (!this.closed) this.#tick();
+    if (this.options.eager) this.pump();
+    else if (!this.closed) this.#tick();
   }
 
   protected step(): void {
     if (this.emitFrom(this.#buffer) && this.ending && !this.#polling) this.end(this.ending);
+    if (!this.options.eager || this.#resting || this.ending || this.closed) return;
+    // Polls that always answer at once would never let the event loop turn.
+    if (this.#mayPoll() && this.mayContinue()) void this.#refill();
   }
 
   protected release(reason: DiscardReason): void {
@@ -72,24 +87,38 @@ class Poller<T> extends Part<T, T> {
   }
 
   #tick(): void {
-    const { capacity, interval } = this.options;
-    this.#cancelTick = startTimer(interval, () => this.#tick());
-    if (!this.#polling && this.queued < capacity) void this.#refill(capacity - this.queued);
+    this.#cancelTick = startTimer(this.options.interval, () => this.#tick());
+    if (this.#mayPoll()) void this.#refill();
   }
 
-  async #refill(room: number): Promise<void> {
-    const { poll } = this;
+  #rest(): void {
+    this.#resting = true;
+    this.#cancelTick = startTimer(this.options.interval, () => {
+      this.#resting = false;
+      this.pump();
+    });
+  }
+
+  #mayPoll(): boolean {
+    return !this.#polling && this.queued < this.options.capacity;
+  }
+
+  async #refill(): Promise<void> {
+    const { poll, options } = this;
     try {
-      const items = await poll(room, (this.#polling = new LazySignal()));
+      const items = await poll(options.capacity - this.queued, (this.#polling = new LazySignal()));
       if (typeof items !== 'object' || !items?.[Symbol.iterator]) {
         throw badArgument(label(this), "a poll's result", 'an array or other iterable', items);
       }
+      let empty = true;
       for (const item of items) {
+        empty = false;
         this.probe?.taken();
         if (this.closed) this.discard([item], 'aborted');
         else this.#buffer.push(item);
       }
       this.#polling = undefined;
+      if (empty && options.eager && !this.ending && !this.closed) this.#rest();
     } catch (error) {
       this.#polling = undefined;
       this.#cancelTick?.();
@@ -112,6 +141,7 @@ class Poller<T> extends Part<T, T> {
  * @remarks
  * On each tick it asks for just enough to refill its buffer. A tick is skipped if the buffer is full
  * or a poll is in flight. An empty result does not end the stream: only `until` or an error does.
+ * Set `eager` to work through a long queue without waiting for ticks.
  *
  * - Order: kept.
  * - Holds: at most `capacity` items. If a poll returns more than its room, they are all kept.
@@ -134,9 +164,10 @@ class Poller<T> extends Part<T, T> {
 export function fromPoll<T>(poll: Poll<T>, options: FromPollOptions<NoInfer<T>>): Observable<T> {
   const where = 'fromPoll';
   checkType(where, 'poll', poll, 'function');
-  checkHoldOptions(where, options, [...HOLD_OPTIONS, 'capacity', 'interval', 'until']);
+  checkHoldOptions(where, options, [...HOLD_OPTIONS, 'capacity', 'interval', 'eager', 'until']);
   checkCount(where, 'capacity', options.capacity, 1);
   checkAmount(where, 'interval', options.interval);
+  checkOptional(where, 'eager', options.eager, 'boolean');
   checkSignal(where, 'until', options.until);
   return new Observable((subscriber) => new Poller(subscriber, poll, options).start());
 }
