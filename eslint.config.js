@@ -3,7 +3,11 @@ import { defineConfig } from 'eslint/config';
 import { createTypeScriptImportResolver } from 'eslint-import-resolver-typescript';
 import { importX } from 'eslint-plugin-import-x';
 import globals from 'globals';
+import { tsImport } from 'tsx/esm/api';
 import tseslint from 'typescript-eslint';
+
+// From the source, so that linting needs no build.
+const sluice = await tsImport('./src/integrations/eslint/index.ts', import.meta.url);
 
 /** The folders of src/, top to bottom. Imports point down this list only, or along one row. */
 const LAYERS = [
@@ -69,5 +73,6 @@ export default defineConfig(
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
   { files: ['test/integration/jest-programs/**'], languageOptions: { globals: globals.jest } },
+  { ...sluice.configs.recommended, files: ['examples/**'] },
   layering,
 );

@@ -117,6 +117,15 @@ describe.each([
     expect(await node(project, ['both-builds.mjs'])).toBe('demand\nlimits\nchannels\nabort\nmonitor\n');
   });
 
+  test.each(['config.mjs', 'config.cjs'])('ESLint runs the plugin from %s', async (config) => {
+    const eslint = join(ROOT, 'node_modules/eslint/bin/eslint.js');
+    const lint = (file) => node(project, [eslint, '--config', join('lint', config), file]);
+    expect(await lint('both-builds.mjs')).toBe('');
+    await expect(lint('lint/starved.mjs')).rejects.toThrow(
+      /4:\d+ +error +`bufferTime` .* Use `bufferDrain\(size, \{ maxWait \}\)` +rx-sluice\/no-lost-demand/,
+    );
+  });
+
   test('an entry point whose peer is missing names it', async () => {
     await expect(node(project, ['-e', 'require("rx-sluice/threads")'])).rejects.toThrow("'piscina'");
   });

@@ -12,7 +12,10 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { ESLint } from 'eslint';
+import { configs } from 'rx-sluice/eslint';
 import ts from 'typescript';
+import { parser } from 'typescript-eslint';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { startRedis } from './redis.js';
 
@@ -119,6 +122,23 @@ describe('samples', () => {
     const printed = stdout.split('\n').filter(Boolean);
     expect(printed.map((line) => line.trim())).toEqual(promisedOutput(code).map((line) => line.trim()));
   });
+});
+
+it('finds nothing for the lint rule to report in any sample', async () => {
+  const eslint = new ESLint({
+    cwd: ROOT,
+    overrideConfigFile: true,
+    overrideConfig: { ...configs.recommended, files: ['**/*.{ts,js}'], languageOptions: { parser } },
+  });
+  const reportsOn = async ({ place, file, code }) => {
+    const [{ messages }] = await eslint.lintText(code, { filePath: file });
+    return messages.map(({ message }) => `${place}: ${message}`);
+  };
+  expect((await Promise.all(samples.map(reportsOn))).flat()).toEqual([]);
+
+  const [readme] = samples;
+  const spoilt = { ...readme, code: readme.code.replaceAll('filter', 'delay') };
+  expect(await reportsOn(spoilt)).toEqual([expect.stringContaining('`delay` queues')]);
 });
 
 describe('links', () => {

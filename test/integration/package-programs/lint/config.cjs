@@ -1,0 +1,1 @@
+module.exports = [require('rx-sluice/eslint').configs.recommended];

@@ -1,0 +1,3 @@
+import { configs } from 'rx-sluice/eslint';
+
+export default [configs.recommended];
