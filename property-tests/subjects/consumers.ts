@@ -1,7 +1,16 @@
+import { Writable } from 'node:stream';
 import fc from 'fast-check';
-import type { Observable } from 'rxjs';
-import { collect, drain, type SinkOptions, toAsyncIterable, toReadableStream } from 'rx-sluice';
+import { map, type Observable } from 'rxjs';
+import {
+  collect,
+  type DiscardReason,
+  drain,
+  type SinkOptions,
+  toAsyncIterable,
+  toReadableStream,
+} from 'rx-sluice';
 import { toIx } from 'rx-sluice/ix';
+import { toWritable } from 'rx-sluice/node';
 import { type ManualConsumer, manualConsumer } from 'rx-sluice/testing';
 import { Account } from '../harness/account.js';
 import type { Edge } from '../harness/edge.js';
@@ -201,6 +210,35 @@ export const collected = subject(fc.constant(null), (input: Edge, _, who): Consu
   };
   return {
     start: () => book.settles(collect(input.stream, book.options).then(compare)),
+    finished: () => book.finished,
+  };
+});
+
+/** A writable with room for one value. Values go in boxes, because `null` cannot be written. */
+export const written = subject(record({ habits }), (input: Edge, spec, who): Consumer => {
+  const { world } = input;
+  const book = new SinkBook(input, who);
+  let count = 0;
+  const writable = new Writable({
+    objectMode: true,
+    highWaterMark: 1,
+    write([value], _encoding, done) {
+      book.account.deliver(value);
+      world.point('a delivery');
+      const habit = habitAt(spec.habits, count++);
+      if (habit === 'pause') world.later('a write ends', () => done());
+      else if (habit === 'blink') queueMicrotask(() => done());
+      else done();
+    },
+  });
+  world.whenQuiet.push(() => {
+    world.expect(writable.writableLength <= 1, 'Pace', who, 'wrote to a full writable');
+    world.expect(!book.finished || writable.destroyed, 'Clean exit', who, 'left its writable open');
+  });
+  const boxes = input.stream.pipe(map((value) => [value]));
+  const onDiscard = ([value]: unknown[], reason: DiscardReason) => book.account.onDiscard(value, reason);
+  return {
+    start: () => book.settles(toWritable(boxes, writable, { ...book.options, onDiscard })),
     finished: () => book.finished,
   };
 });

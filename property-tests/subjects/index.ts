@@ -2,7 +2,7 @@
 import type { Edge } from '../harness/edge.js';
 import type { World } from '../harness/world.js';
 import { branching } from './branches.js';
-import { batches, bounded, channelled } from './buffers.js';
+import { batches, bounded, channelled, keyedBatches, selective } from './buffers.js';
 import {
   bare,
   collected,
@@ -12,12 +12,14 @@ import {
   ixIterated,
   manual,
   streamed,
+  written,
 } from './consumers.js';
 import { expand } from './expand.js';
+import { joining } from './joins.js';
 import { abortable, cut, pacedAgain, permitted, stock } from './passing.js';
 import { retried } from './retried.js';
 import { separateSinks } from './separate-sinks.js';
-import { channel, counting, pausable, poll, pull } from './sources.js';
+import { channel, counting, lines, pausable, poll, pull } from './sources.js';
 import type { Table } from './subject.js';
 import { ANY_LIMITS, flatten, merge, NUMERIC, SHARED, withLimit } from './tasks.js';
 
@@ -36,7 +38,9 @@ const PLAIN_SOURCES: Table<World, Edge> = {
   'fromPull(unpaced Observable)': pull('observable', 3),
   'fromPull(synchronous Observable)': pull('syncObservable', 2),
   fromPausable: pausable,
-  fromPoll: poll,
+  fromPoll: poll(false),
+  'fromPoll with eager': poll(true),
+  fromLines: lines,
   Channel: channel,
 };
 
@@ -54,7 +58,9 @@ const STATELESS: Table<Edge, Edge> = {
   'mergeBounded with an AdaptiveLimit': merge({ ...EVERYTHING, limits: withLimit('AdaptiveLimit') }),
   'mergeBounded with a shared limit': merge(SHARED, 4),
   bufferDrain: batches,
+  'bufferDrain with by': keyedBatches,
   bufferBounded: bounded,
+  'bufferBounded with maxWeight or latestBy': selective,
   toChannel: channelled,
 };
 
@@ -68,6 +74,7 @@ export const STAGES: Table<Edge, Edge> = {
   abortOn: abortable,
   withPermit: permitted,
   ...branching(STATELESS),
+  ...joining(PLAIN_SOURCES),
   'stock operators': stock,
 };
 
@@ -85,6 +92,7 @@ export const READERS: Table<Edge, Consumer> = {
   toAsyncIterable: iterated,
   toReadableStream: streamed,
   toIx: ixIterated,
+  toWritable: written,
 };
 
 export const CONSUMERS: Table<Edge, Consumer> = { ...READERS, ...separateSinks(STATELESS, READERS) };

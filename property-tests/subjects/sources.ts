@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { defer, finalize, type Observable, type Observer } from 'rxjs';
 import { Channel, type DiscardReason, fromPausable, fromPoll, fromPull } from 'rx-sluice';
+import { fromLines } from 'rx-sluice/node';
 import { countingSource } from 'rx-sluice/testing';
 import { discarding } from '../harness/account.js';
 import { Edge } from '../harness/edge.js';
@@ -272,9 +273,8 @@ export const channel = subject(
 );
 
 /** Polls a table, and finishes when the table is empty. */
-export const poll = subject(
-  record<CapacitySpec>({ ...contents, capacity: upTo(3, 1) }),
-  (world: World, spec, who) => {
+export const poll = (eager: boolean) =>
+  subject(record<CapacitySpec>({ ...contents, capacity: upTo(3, 1) }), (world: World, spec, who) => {
     const book = new SourceBook(world, who, spec);
     const { feed, onDiscard } = book;
     const finish = new AbortController();
@@ -303,11 +303,49 @@ export const poll = subject(
     const source = fromPoll(take, {
       capacity: spec.capacity,
       interval: TICK,
+      eager,
       until: finish.signal,
       onDiscard,
     });
     world.whenOver.unshift(() => finish.abort());
     const output = book.watch(source, true, () => feed.given.length);
+    world.whenQuiet.push(() => {
+      if (!eager || !output.active || finish.signal.aborted || feed.exhausted || world.wasBusy) return;
+      const isFull = feed.given.length - output.values.length === spec.capacity;
+      world.expect(isFull || world.unsettled.has(feed), 'No idling', who, 'has room and does not poll');
+    });
+    return output;
+  });
+
+/** A stream whose chunks hold `capacity` lines each. */
+export const lines = subject(
+  record<CapacitySpec>({ ...contents, falsy: fc.constant(0), capacity: upTo(3, 1) }),
+  (world: World, spec, who) => {
+    const book = new SourceBook(world, who, spec);
+    const { feed, onDiscard } = book;
+    const chunks: AsyncIterable<string> = {
+      [Symbol.asyncIterator]() {
+        const single = (SHAPES.asyncIterable(feed) as AsyncIterable<string>)[Symbol.asyncIterator]();
+        const next = async () => {
+          const first = await single.next();
+          if (first.done) return first;
+          const chunk = [first.value];
+          while (chunk.length < spec.capacity && !feed.exhausted) chunk.push(feed.step().value);
+          return { value: `${chunk.join('\n')}\n` };
+        };
+        return { next, return: single.return };
+      },
+    };
+    const until = spec.until ? book.until() : undefined;
+    const output = book.watch(fromLines(chunks, { onDiscard, until }), true);
+    feed.onRead = () => {
+      world.expect(output.open, 'Pace', who, 'read while demand was closed');
+      world.expect(feed.given.length === output.values.length, 'Bound', who, 'read with a line in hand');
+    };
+    world.whenQuiet.push(() => {
+      const cut = output.state !== 'unused' && (!output.active || book.stopped);
+      world.expect(!cut || feed.state !== 'open', 'Clean exit', who, 'left its input open');
+    });
     return output;
   },
 );
