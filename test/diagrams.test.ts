@@ -16,6 +16,7 @@ import {
   Semaphore,
   Waves,
   withPermit,
+  zipBounded,
 } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { expect, it } from 'vitest';
@@ -101,6 +102,9 @@ const DIAGRAMS = {
 
   'sources/fan-in.ts': ({ expectObservable }, [result]) =>
     expectObservable(fanIn([[...'abc'], [...'xy']])).toBe(result),
+
+  'sources/zip-bounded.ts': ({ cold, expectObservable }, [first, second, result]) =>
+    expectObservable(zipBounded([cold(first), cold(second)])).toBe(result, { x: ['a', '1'], y: ['b', '2'] }),
 
   'sources/from-pull.ts': ({ expectObservable }, [demand, result]) =>
     expectObservable(paced(fromPull([...'abcd']), [[0, 2], [demand.indexOf('open')]])).toBe(result),

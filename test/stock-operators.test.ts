@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs';
+import { NEVER } from 'rxjs';
 import * as operators from 'rxjs/operators';
 import { fromPull, keepPace } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { expect, it, vi } from 'vitest';
+import { STOCK_ROWS } from '../src/integrations/eslint/stock-operators.js';
 import { counter, useVirtualTime } from './helpers.js';
 import { arrangements } from './stock-arrangements.js';
 
@@ -55,6 +57,30 @@ it.each(arrangements)('does with demand what the manual says of $name $inner', (
   const row = manual.find(({ name, inner }) => name === arrangement.name && inner === arrangement.inner);
   expect(observe(arrangement)).toBe(row?.verdict);
   if (row.verdict !== 'crosses') expect(row.instead).not.toBe('');
+});
+
+it('has the same rows in the manual as in the list that the lint rule reads', () => {
+  const listed = STOCK_ROWS.flatMap(({ operators, inners = '', demand, instead = '' }) =>
+    operators.flatMap((name) =>
+      inners.split(', ').map((inner) => ({ name, inner, verdict: demand, instead })),
+    ),
+  );
+  expect(manual).toEqual(listed);
+});
+
+const withFault = (fault) => STOCK_ROWS.flatMap((row) => (row.fault === fault ? row.operators : []));
+
+it('says of each operator that makes groups or windows that a stage inside one is unpaced', () => {
+  const rows = manual.filter(({ name }) => /^(groupBy|window)/.test(name));
+  expect(rows.map(({ name }) => name)).toEqual(withFault('splits'));
+  for (const { instead } of rows) expect(instead).toMatch(/A stage inside a \w+ is unpaced/);
+});
+
+it.each(withFault('starves'))('gets an empty batch from %s while demand is closed', (name) => {
+  const consumer = manualConsumer(NEVER.pipe(arrangements.find((each) => each.name === name).operator));
+  vi.advanceTimersByTime(10);
+  consumer.unsubscribe();
+  expect([consumer.isOpen, consumer.values]).toEqual([false, [[]]]);
 });
 
 const hiding = arrangements.filter(({ name }) =>

@@ -1,6 +1,6 @@
 import { Observable, type ObservableInput, type ObservedValueOf } from 'rxjs';
 import { checkOptional } from '../core/check.js';
-import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
+import { QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { FairMerge } from './fair-merge.js';
 import { sourcesOf } from './junction.js';
 import { SortedMerge } from './sorted-merge.js';
@@ -56,10 +56,9 @@ export function fanIn<I extends ObservableInput<unknown>>(
   inputs: Iterable<I>,
   options: FanInOptions<ObservedValueOf<I>> = {},
 ): Observable<ObservedValueOf<I>> {
-  checkHoldOptions('fanIn', options, [...QUEUE_OPTIONS, 'compare']);
+  const sources = sourcesOf('fanIn', inputs, options, [...QUEUE_OPTIONS, 'compare']);
   const { compare } = options;
   checkOptional('fanIn', 'compare', compare, 'function');
-  const sources = sourcesOf('fanIn', inputs, options);
   return new Observable((subscriber) => {
     if (compare) new SortedMerge(subscriber, sources, compare, options).connect();
     else new FairMerge(subscriber, sources, options).connect();

@@ -4,24 +4,26 @@ import { type Demand, DemandSignal, type Waiter } from '../core/demand.js';
 import { overflowError } from '../core/errors.js';
 import { Inlet } from '../core/inlet.js';
 import type { Destination } from '../core/link.js';
-import { type DiscardReason, type HoldOptions, MAX_QUEUED, type QueueOptions } from '../core/options.js';
+import { checkHoldOptions, type DiscardReason, MAX_QUEUED, type QueueOptions } from '../core/options.js';
 import { type Downstream, Part } from '../core/part.js';
 import { Ring } from '../core/ring.js';
 import { ANY_INPUT, kindOf } from './cursor.js';
 import { fromPull } from './from-pull.js';
 
-/** Checks the inputs of `fanIn` or `zipBounded`, and makes a source of each. */
-export function sourcesOf<T>(
+/** Checks the arguments that `fanIn` and `zipBounded` share, and makes a source of each input. */
+export function sourcesOf<T, O extends QueueOptions<T>>(
   where: string,
   inputs: Iterable<unknown>,
-  { onDiscard }: HoldOptions<T>,
+  options: O & QueueOptions<T>,
+  known: readonly (keyof O & string)[],
 ): Observable<T>[] {
   if (typeof inputs !== 'object' || !inputs?.[Symbol.iterator]) {
     throw badArgument(where, 'inputs', 'an array or other iterable', inputs);
   }
+  checkHoldOptions(where, options, known);
   return Array.from(inputs, (input, index) => {
     if (!kindOf(input)) throw badArgument(where, `inputs[${index}]`, ANY_INPUT, input);
-    return fromPull(input as ObservableInput<T>, { onDiscard });
+    return fromPull(input as ObservableInput<T>, { onDiscard: options.onDiscard });
   });
 }
 

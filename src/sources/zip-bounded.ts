@@ -1,5 +1,5 @@
 import { Observable, type ObservableInput, type ObservedValueOf } from 'rxjs';
-import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
+import { QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { HeadJoin } from './head-join.js';
 import { sourcesOf } from './junction.js';
 
@@ -49,8 +49,7 @@ export function zipBounded<I extends readonly ObservableInput<unknown>[]>(
   inputs: readonly [...I],
   options: QueueOptions<ObservedValueOf<I[number]>> = {},
 ): Observable<{ -readonly [K in keyof I]: ObservedValueOf<I[K]> }> {
-  checkHoldOptions('zipBounded', options, QUEUE_OPTIONS);
-  const sources = sourcesOf('zipBounded', inputs, options);
+  const sources = sourcesOf('zipBounded', inputs, options, QUEUE_OPTIONS);
   const tuples = new Observable<unknown[]>((subscriber) =>
     new Zip('zipBounded', subscriber, sources, options).connect(),
   );

@@ -39,6 +39,28 @@ describe('fromPoll', () => {
     ]);
   });
 
+  it('with eager, asks as soon as there is room, and sets no timer while there are items', async () => {
+    const poll = table();
+    const consumer = manualConsumer(fromPoll(poll, { ...every100, eager: true }));
+    await advance(150);
+    consumer.open(2);
+    await advance(200);
+    expect([poll.calls.map(String), vi.getTimerCount()]).toEqual([['0,3', '150,2'], 0]);
+  });
+
+  it('with eager, rests after an empty poll although room is made, until it is told to finish', async () => {
+    const poll = vi.fn().mockReturnValueOnce([1]).mockReturnValue([]);
+    const stop = new AbortController();
+    const consumer = manualConsumer(fromPoll(poll, { ...every100, eager: true, until: stop.signal }));
+    await advance(50);
+    consumer.open();
+    await advance(49);
+    expect(poll).toHaveBeenCalledTimes(2);
+    await advance(1);
+    stop.abort();
+    expect([poll.mock.calls.length, consumer.state, vi.getTimerCount()]).toEqual([3, 'completed', 0]);
+  });
+
   it('never overlaps polls', async () => {
     const poll = table(250);
     manualConsumer(fromPoll(poll, every100), { open: true });

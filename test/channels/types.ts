@@ -12,6 +12,7 @@ import {
   type Sender,
   toChannel,
   trySelect,
+  zipBounded,
 } from 'rx-sluice';
 
 const numbers = new Channel<number>();
@@ -68,6 +69,13 @@ receiver.close();
 // @ts-expect-error A sender of strings takes no numbers.
 export const wider: Sender<string | number> = sender;
 
+expectTypeOf(zipBounded([numbers, ['a'], Promise.resolve(true)])).toEqualTypeOf<
+  Observable<[number, string, boolean]>
+>();
+expectTypeOf(zipBounded([numbers, ['a']] as const)).toEqualTypeOf<Observable<[number, 'a']>>();
+expectTypeOf(zipBounded([1, 2].map(() => numbers))).toEqualTypeOf<Observable<number[]>>();
+zipBounded([numbers, ['a']], { onDiscard: (value) => expectTypeOf(value).toEqualTypeOf<number | string>() });
+expectTypeOf(fanIn([numbers, [1]], { compare: (a, b) => a - b })).toEqualTypeOf<Observable<number>>();
 expectTypeOf(fanIn([numbers, ['a'], Promise.resolve(true)])).toEqualTypeOf<
   Observable<number | string | boolean>
 >();

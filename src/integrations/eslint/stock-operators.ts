@@ -70,7 +70,8 @@ export const STOCK_ROWS: readonly StockRow[] = [
     ),
     demand: 'hides',
     fault: 'hides',
-    instead: 'Wrap it in `keepPace(operator)`, or use `broadcast(source, n)`.',
+    instead:
+      'Wrap it in `keepPace(operator)`, or use `broadcast(source, n)`. Without its option refCount, shareReplay never closes the source.',
   },
   {
     operators: names('delay delayWhen observeOn'),
