@@ -123,7 +123,8 @@ export const meddled =
   };
 
 const KEYS = [undefined, NaN, 'key'];
-const keyOf = (value: unknown) => KEYS[choiceFor(value, KEYS.length)];
+/** Neighbours often share a key, or they would seldom meet in a small buffer. */
+const keyOf = (value: unknown) => KEYS[[0, 0, 1, 0, 1, 1, 2][choiceFor(value, 7)]];
 const sameKey = (a: unknown, b: unknown) => Object.is(keyOf(a), keyOf(b));
 const totalWeight = (values: readonly unknown[]) =>
   values.reduce((sum: number, each) => sum + weightOf(each), 0);
