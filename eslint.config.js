@@ -38,7 +38,7 @@ const layering = LAYERS.map((folders, row) => {
 });
 
 export default defineConfig(
-  { ignores: ['dist', 'reports', '.stryker-tmp'] },
+  { ignores: ['**/dist', 'reports', '.stryker-tmp'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
@@ -49,6 +49,8 @@ export default defineConfig(
   },
   {
     files: ['src/**/*.ts', 'examples/**/*.ts'],
+    // Its types come from an install of its own, which lint does not wait for.
+    ignores: ['examples/frameworks/**'],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],

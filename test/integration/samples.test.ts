@@ -31,7 +31,7 @@ const pages = [
   ...['docs', 'examples'].flatMap((folder) =>
     readdirSync(join(ROOT, folder), { recursive: true }).map((file) => join(folder, file)),
   ),
-].filter((page) => page.endsWith('.md'));
+].filter((page) => page.endsWith('.md') && !page.includes('node_modules'));
 
 /** Every fenced block. The reference pages hold those of the doc comments. */
 const blocks = pages.flatMap((page) => {
@@ -101,7 +101,8 @@ describe('samples', () => {
   it('lets none go unrun under another name for its language', () => {
     const isKnown = ({ place, language }) =>
       ['ts', 'js', 'sh', 'json', 'text'].includes(language) ||
-      (language === 'typescript' && place.startsWith('docs/reference/'));
+      // examples/frameworks runs the blocks of its page.
+      (language === 'typescript' && /^docs\/(reference\/|frameworks\.md:)/.test(place));
     expect(blocks.filter((block) => !isKnown(block))).toEqual([]);
   });
 
