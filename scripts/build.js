@@ -60,6 +60,7 @@ async function bundle() {
       // The doc comments are in the declarations. Bundlers need the annotations to drop what is unused.
       comments: { jsdoc: false, annotation: true },
       strict: true,
+      exports: 'named',
       esModule: true,
       generatedCode: { symbols: false },
     });

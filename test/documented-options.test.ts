@@ -5,6 +5,7 @@ import * as sluice from 'rx-sluice';
 import { fromQueue, toQueue, viaQueue } from 'rx-sluice/bullmq';
 import { fromLines, showProgress, toWritable } from 'rx-sluice/node';
 import { exportMetrics } from 'rx-sluice/otel';
+import { RedisSemaphore } from 'rx-sluice/redis';
 import { checkOperator, checkSource, manualConsumer } from 'rx-sluice/testing';
 import { inThreads } from 'rx-sluice/threads';
 import { expect, it, onTestFinished, vi } from 'vitest';
@@ -41,7 +42,8 @@ const CALLS = {
   LimitOptions: (options) => new sluice.RateLimit(1, 1, options),
   MergeOptions: (options) => sluice.mergeBounded(1, nothing, options),
   MonitorOptions: (options) => new sluice.Monitor(options),
-  QueueOptions: (options) => sluice.fanIn([], options),
+  QueueOptions: (options) => sluice.zipBounded([], options),
+  FanInOptions: (options) => sluice.fanIn([], options),
   SelectOptions: (options) => sluice.select({ ready: full() }, options),
   SinkOptions: (options) => sluice.collect(EMPTY, options),
   TaskGroupOptions: (options) => new sluice.TaskGroup(options),
@@ -55,6 +57,7 @@ const CALLS = {
   FromQueueOptions: (options) => fromQueue('jobs', options),
   ToQueueOptions: (options) => toQueue(EMPTY, undefined, options),
   ViaQueueOptions: (options) => viaQueue({ addBulk: nothing }, options),
+  RedisLimitOptions: (options) => new RedisSemaphore({ defineCommand: nothing }, 'key', 1, options),
   ManualConsumerOptions: (options) => manualConsumer(EMPTY, options),
   CheckOptions: (options) => checkSource(nothing, { ...options, quiet: -1 }),
   CheckOperatorOptions: (options) => checkOperator(nothing, { ...options, quiet: -1 }),

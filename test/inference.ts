@@ -11,6 +11,7 @@ import {
   keepPace,
   mergeBounded,
   RateLimit,
+  Semaphore,
   type Settled,
   toAsyncIterable,
   unpaced,
@@ -87,3 +88,29 @@ ids.pipe(mergeBounded(2, (id) => id));
 ids.pipe(mergeBounded(2));
 // @ts-expect-error A limit is opaque.
 ids.pipe(mergeBounded({}, text));
+
+const prompts = of({ user: 'a', tokens: 1 });
+const tokens = new RateLimit(10, 1);
+const answers = prompts.pipe(
+  mergeBounded([4, new Semaphore(1), tokens.weighed((prompt) => prompt.tokens)], async ({ user }) => user, {
+    priority: (prompt) => prompt.user.length,
+    perKey: { key: ({ user }) => user, limit: () => [1, tokens.weighed((prompt) => prompt.tokens)] },
+    timeout: 1,
+  }),
+  expandBounded(
+    tokens.weighed((user) => user.length),
+    async (user) => [user],
+    { children: (found) => found, priority: (user) => user.length },
+  ),
+);
+expectTypeOf(answers).toEqualTypeOf<Observable<string[]>>();
+const annotated = prompts.pipe(
+  mergeBounded(
+    tokens.weighed((prompt: { tokens: number }) => prompt.tokens),
+    async ({ user }: { user: string; tokens: number }) => user,
+  ),
+);
+expectTypeOf(annotated).toEqualTypeOf<Observable<string>>();
+const byLength = tokens.weighed((text: string) => text.length);
+// @ts-expect-error: it weighs strings
+prompts.pipe(mergeBounded(byLength, async (prompt) => prompt));

@@ -1,9 +1,12 @@
 import type { TaskBook } from './task-book.js';
 import type { Item } from './task-item.js';
+import { keysRest } from './task-plan.js';
 
 /** Whether a quiet task stage has a free slot, and a value that may start or a source that it pauses. */
 export function isIdling(book: TaskBook, held: readonly Item[]): boolean {
   const { spec, slots, lookahead, input } = book;
+  // A key that has just asked a custom limit is counted as having a slot.
+  if (spec.perKey?.limit.kind === 'CustomLimit') return false;
   // A task that the stage has stopped keeps a slot of its own until it has cleaned up.
   const stopping = [...book.items.values()].filter(
     (item) => !item.running && item.run && book.world.unsettled.has(item.run.feed),
@@ -23,7 +26,9 @@ export function isIdling(book: TaskBook, held: readonly Item[]): boolean {
       : others.length < slots + lookahead;
   const rests = (item: Item) => item.restsUntil !== undefined && Date.now() <= item.restsUntil;
   const keyIsFree = ({ key }: Item) =>
-    !spec.perKey || (book.keyMeter(key)!.hasRoom && !held.some((item) => item.key === key && rests(item)));
+    !spec.perKey ||
+    (book.keyMeter(key)!.hasRoom &&
+      !(keysRest(spec) && held.some((item) => item.key === key && rests(item))));
 
   const waiting = held.filter((item) => !item.over && !item.running && !rests(item));
   const heldBack = book.heldBack(waiting);

@@ -7,7 +7,7 @@ import { Meter } from './meter.js';
 import { attemptAt } from './script.js';
 import { Item, type Run } from './task-item.js';
 import { TaskLaws } from './task-laws.js';
-import { failed, lookaheadOf, type TaskSpec } from './task-plan.js';
+import { failed, lookaheadOf, priorityOf, type TaskSpec } from './task-plan.js';
 import { choiceFor, Mint, nameOf } from './values.js';
 import { THROWN, type World } from './world.js';
 
@@ -43,6 +43,8 @@ export class TaskBook {
   #calls = 0;
   #taken = 0;
   readonly #keyMeters: Meter[] = [];
+  #itemOf!: (value: unknown) => Item;
+  readonly #valueOf = (value: unknown) => this.#itemOf(value).value;
   readonly #origins = new Map<unknown, Item>();
 
   constructor(
@@ -69,7 +71,7 @@ export class TaskBook {
   }
 
   get limits() {
-    const limits = this.meters.map((meter) => meter.limit);
+    const limits = this.meters.map((meter) => meter.viewFor(this.#valueOf));
     return limits.length === 1 ? limits[0] : limits;
   }
 
@@ -112,6 +114,7 @@ export class TaskBook {
   ): TaskOptions<unknown, number> {
     const { world, spec } = this;
     const { perKey, retry } = spec;
+    this.#itemOf = itemOf;
     const firing = () => {
       world.offModel = true;
       this.until = 'firing';
@@ -127,8 +130,16 @@ export class TaskBook {
       ),
       perKey: perKey && {
         key: (value) => (world.throwsIn('key') ? this.throwFor(itemOf(value)) : itemOf(value).key),
-        limit: perKey.limit.kind === 'number' ? perKey.limit.size : (key) => this.keyMeter(key)!.limit,
+        limit:
+          perKey.limit.kind === 'number'
+            ? perKey.limit.size
+            : (key) => this.keyMeter(key)!.viewFor(this.#valueOf),
+        pauseOnRetry: perKey.pauseOnRetry,
       },
+      priority:
+        spec.ranks &&
+        ((value) =>
+          world.throwsIn('priority') ? this.throwFor(itemOf(value)) : priorityOf(itemOf(value).value, spec)),
       retry: retry && ((error, { value, attempt }) => this.#retry(itemOf(value), error, attempt)),
     };
   }
@@ -141,6 +152,8 @@ export class TaskBook {
     world.log(`${label} starts${number > 1 ? ' again' : ''}`);
     this.laws.mayStart(item, context);
     item.restsUntil = undefined;
+    const meters = spec.perKey ? [...this.meters, this.keyMeter(item.key)!] : this.meters;
+    for (const meter of meters) meter.called(label);
 
     const attempt = attemptAt(item.value, number, spec.scripts, this.mint);
     const { script } = attempt;
@@ -151,11 +164,10 @@ export class TaskBook {
     const signal = script.obeys && shape === 'promise' ? context.signal : undefined;
     const feed = new Feed(world, label, { values, failure, ms: script.ms, signal });
     const run: Run = { feed, serial: this.#calls++, context, received: 0, safe: false };
-    const meters = spec.perKey ? [...this.meters, this.keyMeter(item.key)!] : this.meters;
     item.runs.push(run);
     for (const value of values) this.#origins.set(value, item);
-    feed.onOpen = () => meters.forEach((meter) => meter.start(label, calledAt));
-    feed.onSettled = () => meters.forEach((meter) => meter.end());
+    feed.onOpen = () => meters.forEach((meter) => meter.start(label, calledAt, meter.weightOf(item.value)));
+    feed.onSettled = () => meters.forEach((meter) => meter.end(meter.weightOf(item.value)));
     feed.onRead = () => this.laws.mayRead(item, run);
     feed.onEnd = () => {
       if (failure && !item.failure && (!spec.retry || values.length)) this.#fail(item, failure.error);

@@ -3,7 +3,7 @@ import { overflowed } from './account.js';
 import { isIdling } from './idling.js';
 import type { TaskBook } from './task-book.js';
 import type { Item, Run } from './task-item.js';
-import { failed, lookaheadOf } from './task-plan.js';
+import { failed, keysRest, lookaheadOf, priorityOf } from './task-plan.js';
 import { nameOf } from './values.js';
 import type { Law } from './world.js';
 
@@ -54,12 +54,12 @@ export class TaskLaws {
     this.#expect((context.attempt ?? attempt) === attempt, 'Model', 'gave a task the wrong attempt');
     const resting = (other: Item) => other.held && Date.now() < (other.restsUntil ?? 0);
     const sameKey = items.filter((other) => other.key === item.key);
-    this.#expect(!(spec.perKey ? sameKey : [item]).some(resting), 'Bound', 'did not wait out a retry');
+    this.#expect(!(keysRest(spec) ? sameKey : [item]).some(resting), 'Bound', 'did not wait out a retry');
     if (inTurn) {
-      const overtakes = sameKey.some(
-        (other) => other.place < item.place && other.held && !other.run && !other.over,
-      );
-      this.#expect(!overtakes, 'Order', 'started a value before an earlier one of its key');
+      const lead = (other: Item) =>
+        priorityOf(other.value, spec) - priorityOf(item.value, spec) || item.place - other.place;
+      const overtakes = sameKey.some((other) => lead(other) > 0 && other.held && !other.run && !other.over);
+      this.#expect(!overtakes, 'Order', 'started a value before an earlier or higher one of its key');
       this.#expect((context.index ?? item.place) === item.place, 'Model', 'gave a task the wrong index');
     }
     if (slots === Infinity && !output.open && !item.arrivingHot) {

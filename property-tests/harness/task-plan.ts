@@ -1,6 +1,6 @@
 import type { LimitSpec } from './meter.js';
 import { type Attempt, attemptAt, type Script } from './script.js';
-import { type Mint, nameOf } from './values.js';
+import { choiceFor, type Mint, nameOf } from './values.js';
 
 /** A task stage's arguments, as plain data. */
 export interface TaskSpec {
@@ -13,16 +13,23 @@ export interface TaskSpec {
   readonly until?: boolean;
   readonly lookahead?: number;
   readonly maxQueued?: number;
-  readonly perKey?: { readonly keys: number; readonly limit: LimitSpec };
+  readonly perKey?: { readonly keys: number; readonly limit: LimitSpec; readonly pauseOnRetry?: boolean };
+  /** How many priorities there are, if the stage has any. */
+  readonly ranks?: number;
   readonly retry?: { readonly attempts: number; readonly ms: number };
 }
 
 export function lookaheadOf(spec: TaskSpec, slots: number): number {
   if (spec.lookahead !== undefined) return spec.lookahead;
-  if (spec.perKey || spec.retry) return Math.min(1024, spec.maxQueued ?? Infinity);
+  if (spec.perKey || spec.retry || spec.ranks) return Math.min(1024, spec.maxQueued ?? Infinity);
   if (!spec.ordered) return 0;
   return slots === Infinity || spec.limits.some(({ kind }) => kind === 'AdaptiveLimit') ? 1024 : slots;
 }
+
+export const priorityOf = (value: unknown, { ranks = 1 }: TaskSpec) => choiceFor(value, 7) % ranks;
+
+/** Whether a value that rests for a retry keeps the others of its key waiting. */
+export const keysRest = ({ perKey }: TaskSpec) => !!perKey && perKey.pauseOnRetry !== false;
 
 /** What stands for a failure below a stage that has `settle`. */
 export const failed = (value: unknown) => `${nameOf(value)}!`;

@@ -1,5 +1,6 @@
 /** Everything that the laws are checked on. A new source, stage or sink joins with a line here. */
 import type { Edge } from '../harness/edge.js';
+import { limitOf, paused, weighed } from '../harness/meter.js';
 import type { World } from '../harness/world.js';
 import { branching } from './branches.js';
 import { batches, bounded, channelled, keyedBatches, selective } from './buffers.js';
@@ -21,7 +22,7 @@ import { retried } from './retried.js';
 import { separateSinks } from './separate-sinks.js';
 import { channel, counting, lines, pausable, poll, pull } from './sources.js';
 import type { Table } from './subject.js';
-import { ANY_LIMITS, flatten, merge, NUMERIC, SHARED, withLimit } from './tasks.js';
+import { ANY_LIMITS, flatten, merge, NUMERIC, quotas, SHARED, withLimit } from './tasks.js';
 
 const PLAIN_SOURCES: Table<World, Edge> = {
   countingSource: counting,
@@ -56,6 +57,10 @@ const STATELESS: Table<Edge, Edge> = {
   'mergeBounded with a RateLimit': merge({ ...EVERYTHING, limits: withLimit('RateLimit') }),
   'mergeBounded with Waves': merge({ ...EVERYTHING, limits: withLimit('Waves') }),
   'mergeBounded with an AdaptiveLimit': merge({ ...EVERYTHING, limits: withLimit('AdaptiveLimit') }),
+  'mergeBounded with a CustomLimit': merge(quotas(limitOf('CustomLimit'))),
+  'mergeBounded with a weighed limit': merge(quotas(weighed)),
+  'mergeBounded with pauses': merge(quotas(paused('Semaphore', 'RateLimit', 'Waves', 'AdaptiveLimit'))),
+  'mergeBounded with priority': merge({ ...quotas(), priority: true }),
   'mergeBounded with a shared limit': merge(SHARED, 4),
   bufferDrain: batches,
   'bufferDrain with by': keyedBatches,
@@ -69,6 +74,7 @@ export const STAGES: Table<Edge, Edge> = {
   expandBounded: expand({ limits: NUMERIC }),
   'expandBounded by levels': expand({ limits: NUMERIC }, true),
   'expandBounded with keys, retries and limits': expand(EVERYTHING),
+  'expandBounded with quotas and priority': expand({ ...quotas(), priority: true }),
   keepPace: pacedAgain,
   unpaced: cut,
   abortOn: abortable,

@@ -74,7 +74,7 @@ export const abortable = subject(fc.constant(null), (input: Edge, _, who) => {
 
 /** Rivals ask for the permit first, so the pipeline may have to wait for it. */
 export const permitted = subject(
-  record({ limit: limitOf('Semaphore', 'RateLimit', 'Waves'), rivals: upTo(2) }),
+  record({ limit: limitOf('Semaphore', 'RateLimit', 'Waves', 'CustomLimit'), rivals: upTo(2) }),
   (input: Edge, spec, who) => {
     const { world } = input;
     const meter = new Meter(world, spec.limit);
@@ -85,7 +85,9 @@ export const permitted = subject(
         .pipe(rx.tap({ complete: end, error: end, unsubscribe: end }), withPermit(meter.limit as Limit));
     const rival = new rx.Observable((subscriber) => world.later('a rival ends', () => subscriber.complete()));
     const contend = () => {
-      for (let i = 0; i < spec.rivals; i++) {
+      // A sink waits for every grant that is on its way, but not for those of rivals.
+      const rivals = spec.limit.kind === 'CustomLimit' ? 0 : spec.rivals;
+      for (let i = 0; i < rivals; i++) {
         const running = counted(rival).subscribe();
         output.onEnd.push(() => running.unsubscribe());
       }

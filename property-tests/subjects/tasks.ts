@@ -5,7 +5,7 @@ import { map, type Observable, tap } from 'rxjs';
 import { fromPull, mergeBounded } from 'rx-sluice';
 import type { Edge } from '../harness/edge.js';
 import type { Shape } from '../harness/feed.js';
-import { type LimitSpec, limitOf } from '../harness/meter.js';
+import { type LimitSpec, limitOf, paused, weighed } from '../harness/meter.js';
 import {
   duration,
   falsyBits,
@@ -32,27 +32,45 @@ interface Features {
   readonly limits: fc.Arbitrary<readonly LimitSpec[]>;
   readonly perKey?: 'always' | 'sometimes';
   readonly retry?: 'always' | 'sometimes';
+  readonly keyLimit?: fc.Arbitrary<LimitSpec>;
+  readonly priority?: boolean;
   readonly shapes?: readonly Shape[];
 }
 
 /** A streaming task that shares a limit with a stage below it is one of the circular waits. */
 export const SHARED: Features = { limits: withLimit('shared'), shapes: WHOLE_SHAPES, retry: 'sometimes' };
 
-export function taskFields({ limits, perKey, retry, shapes = TASK_SHAPES }: Features) {
+const quotaLimit = fc.oneof(
+  anyLimit,
+  limitOf('CustomLimit'),
+  weighed,
+  paused('Semaphore', 'RateLimit', 'Waves', 'CustomLimit'),
+);
+
+/** Every feature, with `limit` as the first of the stage's limits. */
+export const quotas = (limit = quotaLimit): Features => ({
+  limits: fc.oneof(fc.tuple(limit), fc.tuple(limit, quotaLimit)),
+  keyLimit: quotaLimit,
+  perKey: 'sometimes',
+  retry: 'sometimes',
+});
+
+export function taskFields({ limits, perKey, retry, priority, keyLimit, shapes = TASK_SHAPES }: Features) {
   const use = <T>(when: Features['retry'], arbitrary: fc.Arbitrary<T>) =>
     when === 'always' ? arbitrary : when ? maybe(arbitrary) : absent;
-  const keyLimit = limitOf('number', 'number', 'Semaphore', 'RateLimit', 'Waves');
+  keyLimit ??= limitOf('number', 'number', 'Semaphore', 'RateLimit', 'Waves');
   return {
     limits,
     scripts: scriptsOf(shapes, retry ? [0, 0, 0, 0, 1, 1, 2] : [0, 0, 0, 0, 0, 0, 1]),
     falsy: falsyBits,
-    ordered: fc.boolean(),
+    ordered: priority ? absent : fc.boolean(),
+    ranks: priority ? upTo(4, 2) : absent,
     settle: rarely,
     failFast: fc.constantFrom(false, false, false, false, false, true),
     until: rarely,
     lookahead: maybe(upTo(3)),
     maxQueued: maybe(upTo(2), 7),
-    perKey: use(perKey, record({ keys: upTo(3, 1), limit: keyLimit })),
+    perKey: use(perKey, record({ keys: upTo(3, 1), limit: keyLimit, pauseOnRetry: maybe(fc.boolean()) })),
     retry: use(retry, record({ attempts: upTo(3, 2), ms: duration })),
   };
 }

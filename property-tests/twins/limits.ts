@@ -1,5 +1,5 @@
 // Each form takes a size, and gives a limit and options. A new line joins every property that uses its table.
-import { AdaptiveLimit, RateLimit, Semaphore } from 'rx-sluice';
+import { AdaptiveLimit, CustomLimit, RateLimit, Semaphore } from 'rx-sluice';
 import { LIMIT_FORMS } from '../../test/tasks/forms.js';
 
 /** More than any generated case can use. */
@@ -28,6 +28,12 @@ export const EQUAL_FORMS = {
     new Semaphore(size),
     { retry: () => undefined, perKey: { key: oneKey, limit: WIDE } },
   ],
+  'a number beside a wide weighed rate': (size) => [[size, new RateLimit(WIDE, 1).weighed(() => 2)], {}],
+  'a number with an idle timeout': (size) => [size, { timeout: 1e9 }],
+  'a number with a key that never rests': (size) => [
+    size,
+    { perKey: { key: oneKey, limit: WIDE, pauseOnRetry: false } },
+  ],
   'a number with a wide maxQueued': (size) => [size, { maxQueued: WIDE }],
 };
 
@@ -43,11 +49,22 @@ export const REORDERING_FORMS = {
 export const DELAYING_FORMS = {
   'a tight RateLimit': (size) => [[size, new RateLimit(2, 9)], {}],
   'a tight perKey': (size) => [size, { perKey: { key: threeKeys, limit: 1 } }],
+  'a tight weighed Semaphore': (size) => [
+    [size, new Semaphore(3).weighed((value) => (typeof value === 'number' ? Math.abs(value % 4) : 1))],
+    {},
+  ],
+  'a Semaphore that is paused at first': (size) => [pausedFor(6, new Semaphore(size)), {}],
+  'a CustomLimit': (size) => [[size, new CustomLimit(async () => () => {})], {}],
   'an AdaptiveLimit that starts small': (size) => [new AdaptiveLimit({ max: size }), {}],
   'a Semaphore that other code holds at first': (size) => [heldFor(6, new Semaphore(size)), {}],
 };
 
 export const FORMS = { ...EQUAL_FORMS, ...REORDERING_FORMS, ...DELAYING_FORMS };
+
+function pausedFor(ms: number, semaphore: Semaphore) {
+  semaphore.pause(ms);
+  return semaphore;
+}
 
 function heldFor(ms: number, semaphore: Semaphore) {
   const permit = semaphore.tryAcquire();

@@ -107,7 +107,8 @@ export class Explainer {
 
   #visitInputs(gauge: Gauge, path: readonly Gauge[]): void {
     const { part, row } = gauge;
-    const inputs = this.#graph.inputsOf(gauge);
+    // Only a few are shown, and one that is paused is not what the part waits for.
+    const inputs = this.#graph.inputsOf(gauge).toSorted((a, b) => +b.part.below.open - +a.part.below.open);
     const holding = row.role === 'buffer' && part.queued ? `holds ${counted(part.queued, 'value')} and ` : '';
     const from = inputs.length ? '' : ' from a source that the monitor cannot see into';
     this.#say(`${this.#name(gauge)} ${holding}waits for input${from}.`, () => {

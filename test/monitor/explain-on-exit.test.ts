@@ -125,6 +125,18 @@ describe('explainOnExit', () => {
     expect(stderr).toContain('do not nest acquires');
   });
 
+  it('reports a wait for a paused limit as that, and not as a lost permit', async () => {
+    const { code, stderr } = await run(
+      'paused.cjs',
+      `const db = new Semaphore(1, { name: 'db' });`,
+      `db.pause();`,
+      `db.acquire();`,
+    );
+    expect(code).toBe(1);
+    expect(stderr).toContain('An acquire of Semaphore "db" waits for a resume() that never came.');
+    expect(stderr).not.toContain('do not nest acquires');
+  });
+
   it('follows stalled sinks to their causes, with no monitor', async () => {
     const { code, stderr } = await run(
       'sinks.mjs',

@@ -71,6 +71,29 @@ describe('exportMetrics', () => {
     });
   });
 
+  it('exports pauses and timeouts from when they first happen', async () => {
+    const { provider, collect } = sdk();
+    const db = new Semaphore(1, { name: 'db' });
+    const monitor = await runFor(
+      0,
+      fromPull(counter()).pipe(stage('save', db, 50, { timeout: 20, settle: true })),
+    );
+    monitor.watch(db);
+    exportMetrics(monitor, { meter: provider.getMeter('test') });
+    const rare = async () => {
+      const all = await collect();
+      return ['limit.paused', 'stage.paused', 'stage.timeouts'].map((name) =>
+        Object.values(all[`sluice.${name}`] ?? {}),
+      );
+    };
+    expect(await rare()).toEqual([[], [], []]);
+    db.pause(100);
+    await advance(30);
+    expect(await rare()).toEqual([[1], [1], [1]]);
+    await advance(75);
+    expect(await rare()).toEqual([[0], [0], [1]]);
+  });
+
   it('follows running pipelines, tells two monitors apart, and stops', async () => {
     const { meter, collect } = sdk(AggregationTemporality.DELTA);
     const stops = [];

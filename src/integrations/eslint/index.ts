@@ -4,4 +4,4 @@
  *
  * @packageDocumentation
  */
-export { configs, type EslintPlugin, meta, rules } from './plugin.js';
+export { configs, plugin as default, type EslintPlugin, meta, rules } from './plugin.js';

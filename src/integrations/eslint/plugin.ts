@@ -40,10 +40,18 @@ export const rules = { 'no-lost-demand': noLostDemand } as EslintPlugin['rules']
  *
  * @public
  */
-export const configs: EslintPlugin['configs'] = {
-  recommended: {
-    name: 'rx-sluice/recommended',
-    plugins: { 'rx-sluice': { meta, rules } },
-    rules: { 'rx-sluice/no-lost-demand': 'error' },
-  },
+export const configs = {} as EslintPlugin['configs'];
+
+/**
+ * The default export, which holds the other three.
+ *
+ * @public
+ */
+export const plugin: EslintPlugin = { meta, rules, configs };
+
+// ESLint refuses two objects under one plugin name, so the config must hold this very one.
+configs.recommended = {
+  name: 'rx-sluice/recommended',
+  plugins: { 'rx-sluice': plugin },
+  rules: { 'rx-sluice/no-lost-demand': 'error' },
 };
