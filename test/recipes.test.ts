@@ -48,12 +48,15 @@ function scratchFolder() {
   return folder;
 }
 
-it('shows every recipe in the manual exactly as it stands in its file', () => {
+it('links every recipe in the manual, and shows code exactly as it stands in its file', () => {
   const folder = new URL('../examples/recipes/', import.meta.url);
   const page = fs.readFileSync(new URL('../docs/recipes.md', import.meta.url), 'utf8');
   const shown = [...page.matchAll(/recipes\/([\w-]+\.ts)\)\s+```ts\n([^]*?)```/g)].map(([, ...pair]) => pair);
-  const files = fs.readdirSync(folder).map((name) => [name, fs.readFileSync(new URL(name, folder), 'utf8')]);
-  expect(Object.fromEntries(shown)).toEqual(Object.fromEntries(files));
+  const linked = [...page.matchAll(/recipes\/([\w-]+\.ts)\)/g)].map(([, name]) => name);
+  expect(linked.sort()).toEqual(fs.readdirSync(folder).sort());
+  expect(shown).toEqual(shown.map(([name]) => [name, fs.readFileSync(new URL(name, folder), 'utf8')]));
+  // Every block but the first, which is a program of its own.
+  expect(shown).toHaveLength(page.match(/```ts/g).length - 1);
 });
 
 describe('on a fake clock', () => {

@@ -1,0 +1,21 @@
+import { type Observable, retry } from 'rxjs';
+import { fromPull, mergeBounded, type Semaphore } from 'rx-sluice';
+
+type Upload = { url: string; file: Blob; priority: number; cancel: AbortSignal };
+
+export function uploadAll(uploads: Observable<Upload>, slots: Semaphore, partSize = 2 ** 20) {
+  function upload({ url, file, cancel }: Upload): Observable<number> {
+    let sent = 0;
+    async function* sendRest(signal: AbortSignal) {
+      do {
+        const body = file.slice(sent, sent + partSize);
+        const response = await fetch(url, { method: 'PUT', headers: { offset: `${sent}` }, body, signal });
+        await response.body?.cancel();
+        if (!response.ok) throw new Error(`${url} answered ${response.status}.`);
+        yield (sent += body.size);
+      } while (sent < file.size);
+    }
+    return fromPull(sendRest, { until: cancel }).pipe(retry({ count: 3, delay: 500, resetOnSuccess: true }));
+  }
+  return uploads.pipe(mergeBounded(slots, upload, { priority: ({ priority }) => priority, settle: true }));
+}
