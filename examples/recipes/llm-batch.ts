@@ -1,9 +1,11 @@
-import { fromPull, mergeBounded, RateLimit, type TaskContext } from 'rx-sluice';
+import type { Observable } from 'rxjs';
+import { fromPull, mergeBounded, RateLimit, type Settled, type TaskContext } from 'rx-sluice';
 
 type Prompt = { text: string; tokens: number };
 type Quota = { requests: number; tokens: number };
+type Answers = Observable<Settled<Prompt, string>>;
 
-export function askAll(url: string, prompts: Iterable<Prompt>, quota: Quota, period = 60_000) {
+export function askAll(url: string, prompts: Iterable<Prompt>, quota: Quota, period = 60_000): Answers {
   // The server counts arrivals, which the network can bunch up, so our window is a little longer.
   const requests = new RateLimit(quota.requests, period * 1.05);
   const tokens = new RateLimit(quota.tokens, period * 1.05);

@@ -1,12 +1,13 @@
 import { type Observable, retry } from 'rxjs';
-import { fromPull, mergeBounded, type Semaphore } from 'rx-sluice';
+import { fromPull, mergeBounded, type Semaphore, type Settled } from 'rx-sluice';
 
 type Upload = { url: string; file: Blob; priority: number; cancel: AbortSignal };
+type Progress = Observable<Settled<Upload, number>>;
 
-export function uploadAll(uploads: Observable<Upload>, slots: Semaphore, partSize = 2 ** 20) {
+export function uploadAll(uploads: Observable<Upload>, slots: Semaphore, partSize = 2 ** 20): Progress {
   function upload({ url, file, cancel }: Upload): Observable<number> {
     let sent = 0;
-    async function* sendRest(signal: AbortSignal) {
+    async function* sendRest(signal: AbortSignal): AsyncGenerator<number> {
       do {
         const body = file.slice(sent, sent + partSize);
         const response = await fetch(url, { method: 'PUT', headers: { offset: `${sent}` }, body, signal });
