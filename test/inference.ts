@@ -107,7 +107,7 @@ expectTypeOf(answers).toEqualTypeOf<Observable<string[]>>();
 const annotated = prompts.pipe(
   mergeBounded(
     tokens.weighed((prompt: { tokens: number }) => prompt.tokens),
-    async ({ user }: { user: string; tokens: number }) => user,
+    async ({ user }) => user,
   ),
 );
 expectTypeOf(annotated).toEqualTypeOf<Observable<string>>();

@@ -21,18 +21,25 @@ export interface ClaimOptions {
    * so that the claimant can choose again. By default it moves to the other gate's queue.
    */
   readonly impatient?: boolean;
+  /**
+   * It keeps each gate at which its turn comes. For a heavy claim that has lost turns before: two busy
+   * gates may never have room for it at the same moment.
+   */
+  readonly insists?: boolean;
   readonly byStage?: boolean;
 }
 
-/** A request for one or more gates, and then the permit. It never holds some and waits for others. */
+/** A request for one or more gates, and then the permit. Unless it insists, it never holds some and waits for others. */
 export class Claim implements Reservation, Request {
   state: 'waiting' | 'reserved' | 'started' | 'over' = 'waiting';
   readonly byStage: boolean;
-  /** The gate that it first queued at. An impatient claim never queues at another. */
-  readonly blocker: Gate | undefined;
+  /** The gate that it queues at. It is not kept up to date for a patient claim. */
+  blocker: Gate | undefined;
   refusal: Refusal | undefined;
   startedAt = 0;
-  readonly #weights: Weights;
+  #weights: Weights;
+  /** Set if it insists: the gates that it has reserved so far. */
+  readonly #kept: Gate[] | undefined;
   readonly #turnAt: readonly Gate[] | undefined;
   readonly #impatient: boolean;
   #entry: Entry<Request> | undefined;
@@ -40,10 +47,11 @@ export class Claim implements Reservation, Request {
 
   constructor(
     readonly gates: readonly Gate[],
-    { weights, turnAt, granted, resume, impatient = false, byStage = false }: ClaimOptions,
+    { weights, turnAt, granted, resume, impatient = false, insists = false, byStage = false }: ClaimOptions,
   ) {
     this.#weights = weights;
     this.#turnAt = turnAt;
+    this.#kept = insists ? [] : undefined;
     this.byStage = byStage;
     this.#impatient = impatient;
     const tooSmall = weights && gates.find((gate) => this.weightAt(gate) > gate.capacity);
@@ -82,6 +90,13 @@ export class Claim implements Reservation, Request {
     return this.gates.every((gate, i) => this.weightAt(gate) === (weights?.[i] ?? 1) && gate.admits(0));
   }
 
+  /** Lowers its weights to at most these, and keeps its place. */
+  lighten(weightAt: (gate: Gate) => number): void {
+    if (this.state !== 'waiting' || this.#kept?.length) return;
+    this.#weights = this.gates.map((gate) => Math.min(this.weightAt(gate), weightAt(gate)));
+    this.blocker?.dispatch();
+  }
+
   /** Turns a reservation into a start. */
   start(): void {
     if (this.refusal) return;
@@ -115,9 +130,12 @@ export class Claim implements Reservation, Request {
   takeTurn(gate: Gate): void {
     const blocker = this.#findBlocker(gate);
     if (blocker && !this.#impatient) return this.#move(gate, blocker);
+    if (blocker && this.#mayKeep()) return this.#keep(gate, blocker);
+    const kept = this.#kept?.slice();
     this.#stopWaiting();
     if (blocker) this.state = 'over';
     else this.#reserve();
+    if (blocker) for (const other of kept ?? []) other.dispatch();
     this.#notify?.(this);
   }
 
@@ -130,12 +148,27 @@ export class Claim implements Reservation, Request {
   /** A gate with a queue blocks too: were a small request to overtake, a large one could starve. */
   #findBlocker(except?: Gate): Gate | undefined {
     for (const gate of this.gates) {
-      if (gate === except) continue;
+      if (gate === except || this.#kept?.includes(gate)) continue;
       const { first } = gate.queue;
       const isBehind = first !== undefined && (first.returned || !this.#turnAt?.includes(gate));
       if (isBehind || !gate.admits(this.weightAt(gate))) return gate;
     }
     return undefined;
+  }
+
+  /** No two claims that share a gate insist at once, so they cannot wait for each other. */
+  #mayKeep(): boolean {
+    return !!this.#kept && this.gates.every((gate) => (gate.insister ?? this) === this && !gate.pausedFor);
+  }
+
+  #keep(gate: Gate, blocker: Gate): void {
+    for (const each of this.gates) each.insister = this;
+    gate.reserved += this.weightAt(gate);
+    this.#kept?.push(gate);
+    this.#entry?.leave();
+    this.#noteArrival((this.blocker = blocker));
+    blocker.queue.push(this.#entry as Entry<Request>);
+    blocker.review();
   }
 
   #reserve(): void {
@@ -162,7 +195,9 @@ export class Claim implements Reservation, Request {
     for (const gate of this.gates) {
       gate.waiting--;
       gate.heavy?.delete(this);
+      if (gate.insister === this) gate.insister = undefined;
     }
+    for (const gate of this.#kept?.splice(0) ?? []) gate.reserved -= this.weightAt(gate);
   }
 
   /**

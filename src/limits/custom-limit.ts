@@ -22,7 +22,8 @@ class CustomGate extends OutsideGate {
   async request(weight: number, signal: AbortSignal): Promise<OutsideGrant> {
     const { acquire } = this;
     const release = await acquire({ weight, signal });
-    if (typeof release === 'function') return { end: () => release() };
+    // In a microtask, so that it cannot re-enter the stage that ends it.
+    if (typeof release === 'function') return { end: () => Promise.resolve().then(() => release()) };
     throw badArgument(label(this), 'the result of acquire', 'a function that releases the grant', release);
   }
 }

@@ -62,6 +62,8 @@ export abstract class Gate implements Named {
   stalls: Set<StalledStage> | undefined;
   /** The claims that wait with a weight above 1, which a shrink could leave unservable. */
   heavy: Set<Request> | undefined;
+  /** The one claim for it that may hold some of its gates while it waits for others. */
+  insister: Request | undefined;
   /** Whether a request may have a weight other than 1. */
   readonly weighs: boolean = false;
   /** Whether something outside this library has to grant it too. */

@@ -44,20 +44,33 @@ export function toLimitSet(where: string, argument: string, limits: unknown): Li
       const expected = 'a positive integer, Infinity, a Limit or an array of these';
       throw badArgument(where, argument, expected, limit, isNumber || Array.isArray(limit));
     } else if (!gates.includes(gate)) gates.push(gate);
-    if (!weighed) continue;
-    if ((weighers?.get(weighed.gate) ?? weighed.weigh) !== weighed.weigh)
-      throw new RangeError(`${where}: ${argument} weighs ${label(weighed.gate)} twice. Add the weights up.`);
-    (weighers ??= new Map()).set(weighed.gate, weighed.weigh);
+    if (weighed) weighers = withWeigher(where, argument, weighers ?? new Map(), weighed);
   }
   return { count, gates, weighers };
 }
 
+function withWeigher(
+  where: string,
+  argument: string,
+  weighers: Map<Gate, Weigh>,
+  { gate, weigh }: { gate: Gate; weigh: Weigh },
+): Map<Gate, Weigh> {
+  if ((weighers.get(gate) ?? weigh) === weigh) return weighers.set(gate, weigh);
+  throw new RangeError(`${where}: ${argument} weighs ${label(gate)} twice. Add the weights up.`);
+}
+
 /** The limits of a key together with those of its stage, apart from the stage's number. */
 export function within(key: LimitSet, stage: LimitSet): LimitSet {
+  let weighers = key.weighers && new Map(stage.weighers);
+  for (const [gate, weigh] of key.weighers ?? [])
+    weighers = withWeigher('perKey', 'limit, with that of its stage,', weighers as Map<Gate, Weigh>, {
+      gate,
+      weigh,
+    });
   return {
     count: key.count,
     gates: key.gates.length ? [...new Set([...key.gates, ...stage.gates])] : stage.gates,
-    weighers: key.weighers ? new Map([...(stage.weighers ?? []), ...key.weighers]) : stage.weighers,
+    weighers: weighers ?? stage.weighers,
   };
 }
 

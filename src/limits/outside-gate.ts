@@ -19,8 +19,15 @@ export abstract class OutsideGate extends LimitGate implements Grantor {
   /** The same in every process that shares the limit. Limits are asked in the order of these. */
   abstract readonly identity: string;
 
-  /** Resolves when `weight` is granted. It may ignore the signal: a late grant is given back. */
-  abstract request(weight: number, signal: AbortSignal): Promise<OutsideGrant>;
+  /**
+   * Resolves when `weight` is granted. It may ignore the signal: a late grant is given back. Only a rate
+   * is asked for `renewing` a turn, which the new grant then replaces.
+   */
+  abstract request(
+    weight: number,
+    signal: AbortSignal,
+    renewing: OutsideGrant | undefined,
+  ): Promise<OutsideGrant>;
 
   override get cool(): boolean {
     return super.cool && !this.waiting;

@@ -24,7 +24,6 @@ class JointGrant implements Reservation {
     readonly asker: Asker,
   ) {
     this.#requests = requests;
-    for (const request of requests) request.use();
   }
 
   get gates(): readonly Gate[] {
@@ -56,12 +55,13 @@ class JointGrant implements Reservation {
  * Takes permits of gates of which some are granted from outside, and so cannot be taken all or none.
  *
  * 1. It waits until the local gates would admit it, so that nothing is asked for in vain.
- * 2. It steps aside there, and asks outside: the semaphores one by one, in an order that is the same
- *    for everyone, and then the rates together.
+ * 2. It steps aside there, and asks outside, one gate after another. Stale turns of rates are renewed.
  * 3. It takes the local gates, ahead of their queues, at the moment that the work starts.
  *
- * Nobody waits for ever with something in hand that an earlier step needs: grants that cannot be
- * used within {@link FRESH_FOR} go back. Each call of `reserve` takes the next step.
+ * At first it is polite: while one gate keeps it waiting for longer than {@link FRESH_FOR}, it gives
+ * the others back. That could starve it, so after a loss it insists. It then keeps what it gets, and
+ * asks in an order that is the same for everyone, so that no circle of waits can form.
+ * Each call of `reserve` takes the next step.
  */
 export class OutsidePermits implements Permits, RequestOwner {
   readonly #local: PermitSource;
@@ -75,7 +75,8 @@ export class OutsidePermits implements Permits, RequestOwner {
   #steppedAside = false;
   /** It has lost its grants once while the local gates were taken. So as not to starve, it now keeps those. */
   #insists = false;
-  #ratesAsked = 0;
+  /** How often it has lost its grants while it waited for another. From 2 on, it keeps them. */
+  #losses = 0;
   #cancelIdleTimer: (() => void) | undefined;
 
   constructor(
@@ -114,11 +115,10 @@ export class OutsidePermits implements Permits, RequestOwner {
 
     const held = [...this.#requests.values()];
     if (held.some(({ gate, weight }) => weight !== claim.weightAt(gate))) this.#giveBack(() => true);
-    this.#giveBack((request) => request.stale);
     const next = this.#outside.find((gate) => !this.#requests.has(gate));
-    if (!next) return true;
-    for (const gate of next.period ? this.#ratesToAsk() : [next])
-      this.#requests.set(gate, new OutsideRequest(gate, claim.weightAt(gate), this));
+    if (next) this.#requests.set(next, new OutsideRequest(next, claim.weightAt(next), this));
+    else if (held.some(({ stale }) => stale)) this.#renewRates();
+    else return true;
     this.#steppedAside = true;
     if (!this.#insists) this.#releaseLocally();
     return this.#awaitAnswer();
@@ -145,14 +145,20 @@ export class OutsidePermits implements Permits, RequestOwner {
   cancel(): void {
     this.#refusal = undefined;
     this.#awaitsAnswer = this.#steppedAside = this.#insists = false;
-    this.#ratesAsked = 0;
+    this.#losses = 0;
     this.#stopIdleTimer();
     this.#giveBack(() => true);
     this.#local.cancel();
     this.#releaseLocally();
   }
 
-  changed({ refusal }: OutsideRequest): void {
+  lighten(weightAt: (gate: Gate) => number): void {
+    this.#local.lighten(weightAt);
+  }
+
+  changed(request: OutsideRequest): void {
+    const { refusal } = request;
+    if (request.state === 'slow') this.#stopHogging(request);
     if (refusal) this.#refuse(refusal);
     else this.#startIdleTimer();
     if (!this.#awaitsAnswer && !refusal) return;
@@ -160,8 +166,11 @@ export class OutsidePermits implements Permits, RequestOwner {
     this.asker.onTurn();
   }
 
-  expired(request: OutsideRequest): void {
-    this.#giveBack((other) => other === request);
+  #stopHogging(slow: OutsideRequest): void {
+    if (this.#losses >= 2 || ![...this.#requests.values()].some(({ state }) => state === 'granted')) return;
+    // To insist, it must begin again with the first gate.
+    const waitsOn = ++this.#losses < 2 || slow.gate === this.#outside[0];
+    this.#giveBack((request) => request !== slow || !waitsOn);
   }
 
   #reserveLocally(weights: Weights, turnOf: Permits | undefined): Claim | undefined {
@@ -175,13 +184,12 @@ export class OutsidePermits implements Permits, RequestOwner {
     this.#claim = undefined;
   }
 
-  /**
-   * The rates whose turns it lacks. With slow answers, two rates could expire by turns for ever while
-   * the other is asked for again, so every other time it asks for them all.
-   */
-  #ratesToAsk(): Grantor[] {
-    if (this.#ratesAsked++ % 2 === 0) this.#giveBack(({ gate }) => gate.period > 0);
-    return this.#outside.filter((gate) => !this.#requests.has(gate));
+  /** All together, or else with slow answers each would go stale while another is renewed. */
+  #renewRates(): void {
+    for (const request of this.#requests.values()) {
+      const { gate, weight } = request;
+      if (gate.period) this.#requests.set(gate, new OutsideRequest(gate, weight, this, request));
+    }
   }
 
   #awaitAnswer(): false {

@@ -1,4 +1,3 @@
-import { noop } from '../core/abort.js';
 import { now, startTimer, virtualTime } from '../core/clock.js';
 import type { Gate } from './gate.js';
 import type { Refusal } from './permits.js';
@@ -10,7 +9,7 @@ export const FRESH_FOR = 50;
 export interface OutsideGrant {
   /** Work begins under it. It is called from inside a stage, and so must run no users' code. */
   start?(): void;
-  /** Called once, whether or not work began. It may return a promise. */
+  /** Called once, whether or not work began, and also from inside a stage. It may return a promise. */
   end(): unknown;
 }
 
@@ -21,19 +20,17 @@ export interface Grantor extends Gate {
   readonly serial: number;
   /** How many requests have gone unanswered for longer than {@link FRESH_FOR}. */
   slowRequests: number;
-  request(weight: number, signal: AbortSignal): Promise<OutsideGrant>;
+  request(weight: number, signal: AbortSignal, renewing: OutsideGrant | undefined): Promise<OutsideGrant>;
 }
 
 /** What a request tells its maker, always from an empty stack. */
 export interface RequestOwner {
   /** It has been granted or refused, or has become slow. */
   changed(request: OutsideRequest): void;
-  /** It is a rate's turn, and has stayed unused for too long. */
-  expired(request: OutsideRequest): void;
 }
 
 /**
- * One request to a limit outside, and then its grant. The grantor's code is always called in a
+ * One request to a limit outside, and then its grant. The grantor is asked, and signalled, in a
  * microtask of its own, so that it cannot re-enter a stage or a gate.
  */
 export class OutsideRequest {
@@ -43,17 +40,22 @@ export class OutsideRequest {
   readonly #answer: Promise<void>;
   #grant: OutsideGrant | undefined;
   #grantedAt = NaN;
-  #cancelTimer = noop;
+  readonly #cancelTimer: () => void;
 
+  /** `stale` is a request whose grant is to be renewed. That is this one's to end from now on. */
   constructor(
     readonly gate: Grantor,
     readonly weight: number,
     public owner: RequestOwner,
+    stale?: OutsideRequest,
   ) {
+    this.#grant = stale && stale.#grant;
     gate.waiting++;
     this.#cancelTimer = startTimer(FRESH_FOR, () => this.#becomeSlow());
     this.#answer = Promise.resolve()
-      .then(() => (this.state === 'over' ? undefined : gate.request(weight, this.#controller.signal)))
+      .then(() =>
+        this.state === 'over' ? undefined : gate.request(weight, this.#controller.signal, this.#grant),
+      )
       .then(
         (grant) => ((this.#grant = grant), this.#answered(undefined)),
         (error) => this.#answered({ error, final: false }),
@@ -64,14 +66,9 @@ export class OutsideRequest {
     return this.state === 'asking' || this.state === 'slow';
   }
 
-  /** Read from the clock, because a busy event loop holds up the timer. */
+  /** Whether it is a rate's turn that has stayed unused for too long. */
   get stale(): boolean {
     return this.gate.period > 0 && (virtualTime() ?? now()) - this.#grantedAt > FRESH_FOR;
-  }
-
-  /** Work is about to begin under the grant, which therefore no longer expires. */
-  use(): void {
-    this.#cancelTimer();
   }
 
   start(): void {
@@ -82,8 +79,10 @@ export class OutsideRequest {
   async end(): Promise<void> {
     const { pending } = this;
     this.#enter('over');
-    if (pending) await Promise.resolve().then(() => this.#controller.abort());
-    await this.#answer;
+    if (pending) {
+      await Promise.resolve().then(() => this.#controller.abort());
+      await this.#answer;
+    }
     await this.#grant?.end();
   }
 
@@ -100,8 +99,6 @@ export class OutsideRequest {
     this.#enter(refusal ? 'over' : 'granted');
     this.refusal = refusal;
     this.#grantedAt = virtualTime() ?? now();
-    if (!refusal && this.gate.period)
-      this.#cancelTimer = startTimer(FRESH_FOR, () => this.owner.expired(this));
     this.owner.changed(this);
   }
 

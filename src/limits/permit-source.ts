@@ -4,6 +4,9 @@ import type { Gate } from './gate.js';
 import type { Asker, Grant, Permits, Weights } from './permits.js';
 import { Stall } from './stall.js';
 
+/** How many turns a heavy claim loses before it insists. */
+const MOST_LOST_TURNS = 2;
+
 /**
  * Takes permits of local gates, all or none, one permit after another.
  *
@@ -17,6 +20,7 @@ export class PermitSource implements Permits, Grant {
   readonly expectant = false;
   waiting = false;
   #claim: Claim | undefined;
+  #lostTurns = 0;
   readonly #countsOnly: boolean;
 
   constructor(
@@ -55,6 +59,7 @@ export class PermitSource implements Permits, Grant {
   takeReservation(): Claim {
     const claim = this.#claim ?? this.#ask(undefined, undefined);
     this.#claim = undefined;
+    this.#lostTurns = 0;
     return claim;
   }
 
@@ -63,6 +68,10 @@ export class PermitSource implements Permits, Grant {
     const { gates } = this;
     for (let i = 0; i < gates.length; i++) (gates[i] as Gate).leave(this, outcome, error);
     for (let i = 0; i < gates.length; i++) (gates[i] as Gate).dispatch();
+  }
+
+  lighten(weightAt: (gate: Gate) => number): void {
+    this.#claim?.lighten(weightAt);
   }
 
   stall(permits: readonly Grant[], onCircle: () => void): Stall {
@@ -93,7 +102,15 @@ export class PermitSource implements Permits, Grant {
   #ask(weights: Weights, turnAt: readonly Gate[] | undefined): Claim {
     const resume = (): void => this.#resume(claim);
     const { byStage, patient } = this.asker;
-    const claim: Claim = new Claim(this.gates, { weights, turnAt, impatient: !patient, byStage, resume });
+    const insists = this.#lostTurns >= MOST_LOST_TURNS && !!weights?.some((weight) => weight > 1);
+    const claim: Claim = new Claim(this.gates, {
+      weights,
+      turnAt,
+      impatient: !patient,
+      insists,
+      byStage,
+      resume,
+    });
     this.#claim = claim;
     this.waiting = claim.state === 'waiting';
     return claim;
@@ -102,7 +119,10 @@ export class PermitSource implements Permits, Grant {
   #resume(claim: Claim): void {
     if (this.#claim !== claim) return;
     // Its turn came at one gate while another was shut, or a gate shrank, so it has nothing and must ask again.
-    if (claim.state === 'over') this.#claim = undefined;
+    if (claim.state === 'over') {
+      this.#claim = undefined;
+      this.#lostTurns++;
+    }
     this.waiting = false;
     this.asker.onTurn();
     // A reservation that the stage could not use at once must not keep others waiting.

@@ -55,6 +55,8 @@ export interface Permits {
   start(): Grant;
   /** In place of `start`, for work that begins a little later. */
   takeReservation(): Reservation;
+  /** A value that may cost less is next now. A wait at a local gate need not be for more than that. */
+  lighten(weightAt: (gate: Gate) => number): void;
   /** Records that its stage waits for these gates while streaming tasks hold `permits`. */
   stall(permits: readonly Grant[], onCircle: () => void): Stall;
   /** Leaves the queue, or gives up the reservation. */

@@ -49,7 +49,7 @@ export interface MergeOptions<T, K = unknown, R = unknown> extends TaskOptions<T
  * @public
  */
 export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: StageLimits<T>,
+  limit: StageLimits<NoInfer<T>>,
   task: (value: T, context: TaskContext) => O,
   options?: MergeOptions<T, K, ObservedValueOf<O>> & { readonly settle?: false | undefined },
 ): OperatorFunction<T, ObservedValueOf<O>>;
@@ -59,7 +59,7 @@ export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>
  * @public
  */
 export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: StageLimits<T>,
+  limit: StageLimits<NoInfer<T>>,
   task: (value: T, context: TaskContext) => O,
   options: MergeOptions<T, K, ObservedValueOf<O>> & { readonly settle: true },
 ): OperatorFunction<T, Settled<T, ObservedValueOf<O>>>;
@@ -69,7 +69,7 @@ export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>
  * @public
  */
 export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
-  limit: StageLimits<I>,
+  limit: StageLimits<NoInfer<I>>,
   options?: MergeOptions<I, K, ObservedValueOf<I>> & { readonly settle?: false | undefined },
 ): OperatorFunction<I, ObservedValueOf<I>>;
 /**
@@ -78,7 +78,7 @@ export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
  * @public
  */
 export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
-  limit: StageLimits<I>,
+  limit: StageLimits<NoInfer<I>>,
   options: MergeOptions<I, K, ObservedValueOf<I>> & { readonly settle: true },
 ): OperatorFunction<I, Settled<I, ObservedValueOf<I>>>;
 /**
@@ -87,7 +87,7 @@ export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
  * @public
  */
 export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
-  limit: StageLimits<I>,
+  limit: StageLimits<NoInfer<I>>,
   options: MergeOptions<I, K, ObservedValueOf<I>>,
 ): OperatorFunction<I, ObservedValueOf<I> | Settled<I, ObservedValueOf<I>>>;
 // Last, because TypeScript explains a call that fits no signature by the last one.
@@ -97,7 +97,7 @@ export function mergeBounded<I extends ObservableInput<unknown>, K = unknown>(
  * @public
  */
 export function mergeBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: StageLimits<T>,
+  limit: StageLimits<NoInfer<T>>,
   task: (value: T, context: TaskContext) => O,
   options?: MergeOptions<T, K, ObservedValueOf<O>>,
 ): OperatorFunction<T, ObservedValueOf<O> | Settled<T, ObservedValueOf<O>>>;

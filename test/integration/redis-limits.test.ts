@@ -126,6 +126,27 @@ describe.each(KINDS)('%s', (kind, make) => {
     await limit.acquire({ weight: 4 });
   });
 
+  it('fails those who wait out a pause too', async () => {
+    const server = await ownRedis();
+    const limit = make(connect(server), 'quota', 5, { maxOutage: 200 });
+    limit.pause();
+    server.freeze();
+    await expect(limit.acquire()).rejects.toThrow('maxOutage');
+  });
+
+  it('has told Redis all by the time that its client can be closed', async () => {
+    const [key, client, observer] = [newKey(), connect(), connect()];
+    const limit = make(client, key, 5, { lease: 1e6 });
+    (await limit.acquire()).release();
+    limit.pause(10);
+    limit.pause(500_000);
+    await client.quit();
+    const lifeOf = (part) =>
+      observer.keys(`*${encodeURIComponent(key)}}:${part}`).then(([name = 'none']) => observer.pttl(name));
+    expect(await lifeOf('pause')).toBeGreaterThan(400_000);
+    expect(await lifeOf('held')).toBeLessThan(60_002);
+  });
+
   it('waits through an outage with a client that queues nothing', async () => {
     const server = await ownRedis();
     const limit = make(connect(server, { enableOfflineQueue: false }), newKey(), 1, { maxOutage: 1000 * 60 });
@@ -224,6 +245,21 @@ it('takes back a turn of a rate that was not used', async () => {
     'timeout',
   );
   await rate.acquire({ signal: AbortSignal.timeout(5000) });
+});
+
+it('starves no stage that needs two rates which others keep busy', async () => {
+  const controller = new AbortController();
+  onTestFinished(() => controller.abort());
+  const pair = (
+    (keys) => () =>
+      keys.map((key, i) => new RedisRateLimit(connect(), key, 1, 130 + i * 40))
+  )([newKey(), newKey()]);
+  const use = (count, limits) =>
+    collect(fromPull(numbers(count)).pipe(mergeBounded(limits, async (n) => n)), {
+      signal: controller.signal,
+    });
+  for (const rate of pair()) watch(use(1e4, rate));
+  expect(await use(2, pair())).toEqual([0, 1]);
 });
 
 it('shows in the monitor', async () => {

@@ -28,19 +28,20 @@ function remote(size, { delay = 0, name = undefined, heedsSignal = true } = {}) 
 
 /** A rate that is granted from outside after `wait()` ms, with the fate of each of its turns. */
 function remoteRate(identity, wait) {
-  const turns = [];
+  const [turns, renewals] = [[], []];
   class Gate extends OutsideGate {
     size = Infinity;
     period = 1000;
     identity = identity;
-    async request() {
+    async request(_weight, _signal, renewing) {
       await sleep(wait());
+      if (renewing) return (renewals.push(time()), renewing);
       const turn = { at: time(), used: false };
       turns.push(turn);
       return { start: () => (turn.used = true), end: () => {} };
     }
   }
-  return { limit: new (class extends Limit {})(new Gate('rate', identity)), turns };
+  return { limit: new (class extends Limit {})(new Gate('rate', identity)), turns, renewals };
 }
 
 const run = (values, limit, task, options?) =>
@@ -231,18 +232,17 @@ describe('a rate that is granted from outside', () => {
     expect(rate.turns).toEqual([{ at: 301, used: true }]);
   });
 
-  it('is asked again for a turn that has stayed unused for 50 ms', async () => {
+  it('gives back a turn while another keeps it waiting, and asks again', async () => {
     const rate = remoteRate('a', () => 1);
     await settle(run([1], [rate.limit, remoteRate('b', () => 200).limit], async () => {}));
     expect(rate.turns).toEqual([
       { at: 1, used: false },
-      { at: 201, used: true },
+      { at: 202, used: true },
     ]);
   });
 
-  it('comes to a start beside another although each answer takes longer than that', async () => {
-    const waits = [500];
-    const rates = [remoteRate('a', () => 80), remoteRate('b', () => waits.shift() ?? 80)];
+  it('is not starved beside another although both are always slow, and renews a stale turn', async () => {
+    const rates = [remoteRate('a', () => 80), remoteRate('b', () => 80)];
     const { value } = await settle(
       run(
         [1],
@@ -250,8 +250,19 @@ describe('a rate that is granted from outside', () => {
         async () => time(),
       ),
     );
-    expect(value).toEqual([660]);
+    expect(value).toEqual([400]);
+    for (const { turns, renewals } of rates)
+      expect([turns.map(({ used }) => used), renewals]).toEqual([[false, true], [400]]);
   });
+});
+
+it("does not keep the stage's grant for a key that its own limit blocks", async () => {
+  const log = recorder();
+  const limit = (key) => new CustomLimit(() => sleep(key === 'a' ? 900 : 0, () => {}), { name: 'z' });
+  watch(run(['a', 'b'], remote(1).limit, log.task, { perKey: { key: identity, limit } }));
+  await advance(1000);
+  expect(log.values).toEqual(['b', 'a']);
+  expect(log.times[0]).toBeLessThan(60);
 });
 
 it('refuses an acquire that is no function', () => {

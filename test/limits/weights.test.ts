@@ -47,6 +47,30 @@ describe('weighed', () => {
     expect(value).toEqual([23]);
   });
 
+  it.each([
+    ['rates', () => [new RateLimit(10, 70), new RateLimit(2, 30)]],
+    ['semaphores', () => [new Semaphore(10), new Semaphore(2)]],
+  ])('does not starve a heavy value at two %s that others keep busy', async (_, make) => {
+    const [tokens, requests] = make();
+    for (const limit of [tokens, tokens, requests, requests])
+      watch(drain(fromPull(numbers(1e4)).pipe(mergeBounded(limit, (n) => sleep(10 + (n % 7))))));
+    await advance(5);
+    const heavy = fromPull([9, 9]).pipe(mergeBounded([requests, tokens.weighed(identity)], async (n) => n));
+    const both = watch(Promise.all([collect(heavy), collect(heavy)]));
+    await advance(3000);
+    expect(both.value).toEqual([
+      [9, 9],
+      [9, 9],
+    ]);
+  });
+
+  it('fails a value whose key weighs a limit that its stage weighs too', async () => {
+    const bytes = new Semaphore(10);
+    const perKey = { key: identity, limit: () => bytes.weighed(identity) };
+    const { error } = await run([1], bytes.weighed(identity), async () => {}, { perKey });
+    expect(error.message).toContain('weighs Semaphore twice');
+  });
+
   it('costs nothing at a weight of 0', async () => {
     const log = recorder(10);
     await run(

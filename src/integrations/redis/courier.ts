@@ -6,22 +6,25 @@ import { allowedOutage, CLEANUP_WAIT, describeOutage, outageTick } from '../redi
 import { describeAddress } from '../redis-shared/server.js';
 import type { Ledger } from './ledger.js';
 import type { Settings } from './options.js';
-import { type Answer, exchange } from './script.js';
+import { type Answer, exchange, type Report } from './script.js';
 
 /** The longest that a waiter goes without asking. It keeps its place, and finds what no message has told it. */
 const POLL = 500;
 const RENEWALS_IN_A_LEASE = 10;
+const NOTHING: Report = { ask: [], keep: [], start: [], drop: [], resume: false, pause: 0 };
 
 /** What a courier needs of its gate. */
 export interface Sender {
   /** Whether something waits here for a pause to end, which another process may do at any time. */
   readonly awaitsResume: boolean;
   answered(answer: Answer): void;
+  /** Redis has not answered for a while. */
+  silent(): void;
 }
 
 /**
- * Carries a ledger's news to Redis and the answers back. Only one command is ever on its way, so
- * they arrive in order, and whatever happens meanwhile goes in the next.
+ * Carries a ledger's news to Redis and the answers back. Only one exchange is ever under way, so
+ * answers come in order, and whatever happens meanwhile goes in the next.
  */
 export class Courier {
   #sending = false;
@@ -45,17 +48,20 @@ export class Courier {
     readonly sender: Sender,
   ) {}
 
-  /** Sends a report after the present microtasks, so that a release and the next request share it. */
+  /** Sends a report after the present microtasks, so that a start and the next request share it. */
   readonly soon = (): void => {
     if (this.#again) return;
     this.#again = true;
-    setImmediate(() => this.#again && this.now());
+    setImmediate(() => this.#again && this.#now());
   };
 
-  /** Sends a report at once, or else after the one that is on its way. While Redis is away, ticks do the sending. */
-  now(): void {
-    this.#again = true;
-    if (!this.#sending && !(this.#lastError && this.#cancelTimer)) this.#send();
+  /**
+   * Sends news that is in the ledger before this call returns, because the client may be closed next.
+   * If an exchange is under way, a copy of the news goes ahead of the next report.
+   */
+  tell(news: Partial<Report>): void {
+    if (this.#sending && !this.#silence) exchange(this.settings, { ...NOTHING, ...news }).catch(noop);
+    this.#now();
   }
 
   /** Makes sure that Redis is asked again before long. */
@@ -63,11 +69,18 @@ export class Courier {
     if (!this.#cancelTimer) this.soon();
   }
 
-  /** Resolves once Redis has the news so far, or has been away too long. A lease then does the rest. */
-  flush(): Promise<void> {
-    this.soon();
-    if (this.#silence >= CLEANUP_WAIT) return Promise.resolve();
-    return new Promise((resolve) => this.#flushed.push(resolve));
+  /** Like `tell`, and resolves once Redis has the news, or has been away too long. A lease then does the rest. */
+  flush(news: Partial<Report>): Promise<void> {
+    const flushed = new Promise<void>((resolve) => this.#flushed.push(resolve));
+    this.tell(news);
+    if (this.#silence >= CLEANUP_WAIT) this.#stopFlushing();
+    return flushed;
+  }
+
+  /** Sends a report at once, or else after the one that is on its way. While Redis is away, ticks do the sending. */
+  #now(): void {
+    this.#again = true;
+    if (!this.#sending && !(this.#lastError && this.#cancelTimer)) this.#send();
   }
 
   #send(): void {
@@ -110,7 +123,7 @@ export class Courier {
     let ms = held.size ? renewal : Infinity;
     if (waiters.size || this.sender.awaitsResume) ms = Math.min(ms, POLL, renewal);
     if (waiters.size) ms = Math.min(ms, pausedFor || wait || Infinity);
-    this.#setTimer(ms, () => this.now());
+    this.#setTimer(ms, () => this.#now());
   }
 
   #awaitTick(): void {
@@ -124,10 +137,11 @@ export class Courier {
     const allowed = allowedOutage(settings.maxOutage, this.#connected);
     this.#silence += tick;
     if (settings.client.status === 'end') return this.#giveUp('is out of reach: the client was closed.');
-    if (!ledger.waiters.size) this.#silenceReported = this.#silence;
+    if (!ledger.waiters.size && !this.sender.awaitsResume) this.#silenceReported = this.#silence;
     if (this.#silence - this.#silenceReported >= allowed)
       this.#giveUp(describeOutage('not answered', allowed, this.#lastError));
     if (this.#silence >= CLEANUP_WAIT) this.#stopFlushing();
+    this.sender.silent();
     // Older news has been overtaken by the lease. It goes with the next report, if there is one.
     const isWanted = ledger.waiters.size || ledger.held.size || ledger.switching || this.sender.awaitsResume;
     if (this.#sending) this.#awaitTick();
@@ -142,6 +156,7 @@ export class Courier {
       new Error(`${label(settings)}: ${describeAddress(settings.client.options)} ${what}`),
     );
     this.#stopFlushing();
+    this.sender.silent();
     if (settings.client.status === 'end') this.#setTimer(Infinity, noop);
   }
 

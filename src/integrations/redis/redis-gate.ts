@@ -7,6 +7,10 @@ import { Ledger } from './ledger.js';
 import type { Settings } from './options.js';
 import type { Answer } from './script.js';
 
+interface RedisGrant extends OutsideGrant {
+  readonly id: string;
+}
+
 /**
  * A semaphore or a rate in Redis. Its own pause is a copy of the one there: it is set at once by a
  * call here, and otherwise follows Redis's answers.
@@ -55,12 +59,12 @@ export class RedisGate extends OutsideGate implements Sender {
   override pause(ms: number): void {
     super.pause(ms);
     this.#ledger.pause(ms);
-    this.#courier.now();
+    this.#courier.tell({ pause: ms });
   }
 
   override resume(): void {
     this.#ledger.resume();
-    this.#courier.now();
+    this.#courier.tell({ resume: true });
     super.resume();
   }
 
@@ -70,9 +74,12 @@ export class RedisGate extends OutsideGate implements Sender {
     if (this.queue.first && this.pausedUntil !== undefined) this.#courier.keepInTouch();
   }
 
-  request(weight: number, signal: AbortSignal): Promise<OutsideGrant> {
+  request(weight: number, signal: AbortSignal, renewing: OutsideGrant | undefined): Promise<OutsideGrant> {
     const ledger = this.#ledger;
-    const id = `${weight}:${this.#inbox.id}:${this.serial}:${this.#requests++}`;
+    // Redis grants an id that it holds again at once, unless it has been paused meanwhile.
+    const id =
+      (renewing as RedisGrant | undefined)?.id ??
+      `${weight}:${this.#inbox.id}:${this.serial}:${this.#requests++}`;
     return new Promise((resolve, reject) => {
       const endWait = (): void => {
         stopListening();
@@ -86,7 +93,7 @@ export class RedisGate extends OutsideGate implements Sender {
         ledger.drop(id);
         endWait();
         // A sink waits for this, so that its client is not closed while Redis still keeps a place.
-        void this.#courier.flush().then(() => reject(signal.reason));
+        void this.#courier.flush({ drop: [id] }).then(() => reject(signal.reason));
       });
       this.#courier.soon();
     });
@@ -96,7 +103,8 @@ export class RedisGate extends OutsideGate implements Sender {
     const { waiters, switching } = this.#ledger;
     this.#usedByAll = used;
     if (!switching) this.setPause(pausedFor);
-    for (const id of granted) {
+    // They may be from before a pause that is on its way. They are asked for again after it.
+    for (const id of switching ? [] : granted) {
       const waiter = waiters.get(id);
       waiters.delete(id);
       waiter?.granted();
@@ -104,19 +112,32 @@ export class RedisGate extends OutsideGate implements Sender {
     if (waiters.size && !this.period) this.#inbox.listen(String(this.serial), this.#courier.soon);
   }
 
-  #grant(id: string): OutsideGrant {
+  /** Those who wait here for the pause to end now ask Redis, which knows of the pause too, and fail like others. */
+  silent(): void {
+    if (this.awaitsResume) this.setPause(0);
+  }
+
+  #grant(id: string): RedisGrant {
     const ledger = this.#ledger;
     const courier = this.#courier;
-    const drop = (): Promise<void> => (ledger.drop(id), courier.flush());
+    const drop = (): Promise<void> => {
+      ledger.drop(id);
+      return courier.flush({ drop: [id] });
+    };
     if (!this.period) {
       ledger.held.add(id);
-      return { end: drop };
+      return { id, end: drop };
     }
-    // The turn counts from when Redis hears of the start, which is never before the start itself.
-    let told: Promise<void> | undefined;
+    let used = false;
     return {
-      start: () => (ledger.started.add(id), void (told = courier.flush())),
-      end: () => told ?? drop(),
+      id,
+      // The turn counts from when Redis hears of the start, which must not be before the start itself.
+      start: () => {
+        used = true;
+        ledger.started.add(id);
+        courier.soon();
+      },
+      end: () => (used ? ledger.started.has(id) && courier.flush({ start: [id] }) : drop()),
     };
   }
 }
