@@ -1,54 +1,45 @@
-// Draws line charts side by side as one SVG, with logarithmic axes.
+// Draws lines over time as an SVG, with linear axes that start at 0.
 
-const COLOURS = ['#0969da', '#1a7f37', '#cf222e'];
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [400, 300, 60, 55, 40, 65];
+const COLOURS = ['#cf222e', '#0969da'];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [700, 250, 70, 25, 62, 32];
 
-const number = (value) => Math.round(value).toLocaleString('en-US');
-const text = (x, y, content, more = '') => `<text x="${x}" y="${y.toFixed(1)}" ${more}>${content}</text>`;
+const text = (x, y, content, more) =>
+  `<text x="${x.toFixed(1)}" y="${y.toFixed(1)}" ${more}>${content}</text>`;
 
-function panel(xs, { title, series }) {
-  const all = series.flatMap(({ values }) => values.map(Math.log10));
-  const [low, high] = [Math.floor(Math.min(...all)), Math.ceil(Math.max(...all))];
-  const x = (i) => LEFT + (i * (WIDTH - LEFT - RIGHT)) / (xs.length - 1);
-  const y = (value) => HEIGHT - BOTTOM - ((Math.log10(value) - low) / (high - low)) * (HEIGHT - TOP - BOTTOM);
-  const decades = Array.from({ length: high - low + 1 }, (_, i) => 10 ** (low + i));
-  const lastIndex = xs.length - 1;
-
-  // The labels at the lines' ends are spread out, so that close ones stay readable.
-  let floor = -Infinity;
-  const ends = series
-    .map(({ values }, i) => ({ value: values[lastIndex], colour: COLOURS[i] }))
-    .sort((a, b) => b.value - a.value)
-    .map(({ value, colour }) =>
-      text(x(lastIndex) + 6, (floor = Math.max(y(value) + 4, floor + 13)), number(value), `fill="${colour}"`),
-    );
-
-  return [
-    text(LEFT, 22, title, 'font-weight="bold"'),
-    ...decades.flatMap((value) => [
-      `<path d="M${LEFT} ${y(value).toFixed(1)}H${WIDTH - RIGHT}" stroke="#d0d7de"/>`,
-      text(LEFT - 8, y(value) + 4, number(value), 'text-anchor="end"'),
-    ]),
-    ...xs.map((value, i) =>
-      text(x(i), HEIGHT - BOTTOM + 18, `${number(value)} values`, 'text-anchor="middle"'),
-    ),
-    ...series.map(({ values }, i) => {
-      const points = values.map((value, at) => `${x(at)},${y(value).toFixed(1)}`).join(' ');
-      return `<polyline points="${points}" fill="none" stroke="${COLOURS[i]}" stroke-width="2"/>`;
-    }),
-    ...ends,
-  ].join('\n');
+/** Round values, from 0 to at least `most`, in no more than `count` steps. */
+function ticks(most, count) {
+  const decade = 10 ** Math.floor(Math.log10(most / count));
+  const step = [1, 2, 5, 10].map((times) => times * decade).find((each) => each * count >= most);
+  return Array.from({ length: Math.ceil(most / step) + 1 }, (_, i) => Number((i * step).toPrecision(3)));
 }
 
-/** Each panel is `{ title, series: [{ name, values }] }`, with one value for each of `xs`. */
-export function chart(xs, panels) {
+/** `series` is `[{ name, points }]`, and each point is `[seconds, megabytes]`. */
+export function memoryChart(title, series) {
+  const most = (points, axis) => Math.max(...points.map((point) => point[axis]));
+  const all = series.flatMap(({ points }) => points);
+  const [times, sizes] = [ticks(most(all, 0), 12), ticks(most(all, 1), 6)];
+  const x = (seconds) => LEFT + (seconds / times.at(-1)) * (WIDTH - LEFT - RIGHT);
+  const y = (size) => HEIGHT - BOTTOM - (size / sizes.at(-1)) * (HEIGHT - TOP - BOTTOM);
+
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH * panels.length}" height="${HEIGHT}" font-family="sans-serif" font-size="12">`,
-    '<rect width="100%" height="100%" fill="white"/>',
-    ...panels.map((each, i) => `<g transform="translate(${i * WIDTH})">\n${panel(xs, each)}\n</g>`),
-    ...panels[0].series.map(({ name }, i) =>
-      text(LEFT + i * 170, HEIGHT - 14, `■ ${name}`, `fill="${COLOURS[i]}"`),
-    ),
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${HEIGHT}" viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" font-family="sans-serif" font-size="13" fill="#1f2328">`,
+    `<title>${title}</title>`,
+    // A background of its own keeps the picture readable on a dark page.
+    `<rect x="0.5" y="0.5" width="${WIDTH - 1}" height="${HEIGHT - 1}" rx="8" fill="#fff" stroke="#d0d7de"/>`,
+    text(LEFT, 24, title, 'font-weight="bold"'),
+    ...sizes.flatMap((size) => [
+      `<path d="M${LEFT} ${y(size).toFixed(1)}H${WIDTH - RIGHT}" stroke="#d0d7de"/>`,
+      text(LEFT - 8, y(size) + 4, `${size} MB`, 'text-anchor="end"'),
+    ]),
+    ...times.map((time) => text(x(time), HEIGHT - BOTTOM + 19, `${time} s`, 'text-anchor="middle"')),
+    ...series.flatMap(({ name, points }, i) => {
+      const line = points.map(([time, size]) => `${x(time).toFixed(1)},${y(size).toFixed(1)}`).join(' ');
+      const label = `■ ${name}: at most ${most(points, 1).toFixed(0)} MB`;
+      return [
+        `<polyline points="${line}" fill="none" stroke="${COLOURS[i]}" stroke-width="2"/>`,
+        text(LEFT + i * 290, 46, label, `fill="${COLOURS[i]}"`),
+      ];
+    }),
     '</svg>\n',
   ].join('\n');
 }

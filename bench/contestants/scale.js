@@ -1,4 +1,5 @@
-import { checked, LIMIT, task, values } from './work.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checked, LIMIT, Tally, task, values } from './work.js';
 import { heapAfterGc } from '../harness.js';
 import { unordered } from './maps.js';
 
@@ -25,4 +26,41 @@ export const heap = {
       return heaps;
     };
   },
+};
+
+/** As a database cursor would, it takes about 1 ms for each page of 100 rows. */
+async function* readRows({ count, kilobytes }) {
+  for (const id of values(count)) {
+    if (id % 100 === 0) await sleep(1);
+    yield { id, text: Buffer.alloc(kilobytes * 1000, 'x').toString() };
+  }
+}
+
+const useRow = ({ id }) => sleep(1, id + 1);
+
+/** Makes a contestant that returns `[seconds, resident MB]` for each 100 ms of its run. */
+const sampled = (prepare) => async (params) => {
+  const run = await prepare();
+  return async () => {
+    const [points, tally, start] = [[], new Tally(), performance.now()];
+    const sample = () =>
+      points.push([(performance.now() - start) / 1000, process.memoryUsage.rss() / 2 ** 20]);
+    sample();
+    const timer = setInterval(sample, 100);
+    await run(readRows(params), tally.add).finally(() => clearInterval(timer));
+    sample();
+    tally.check(params.count);
+    return points;
+  };
+};
+
+export const overTime = {
+  'from + mergeMap': sampled(async () => {
+    const { from, mergeMap } = await import('rxjs');
+    return (rows, add) => from(rows).pipe(mergeMap(useRow, LIMIT)).forEach(add);
+  }),
+  'fromPull + mergeBounded': sampled(async () => {
+    const { drain, fromPull, mergeBounded } = await import('rx-sluice');
+    return (rows, add) => drain(fromPull(rows).pipe(mergeBounded(LIMIT, useRow)), add);
+  }),
 };

@@ -1,12 +1,28 @@
 // How time and memory grow with the input. It draws reports/scale.svg, which docs/scale.svg is a copy of.
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { chart } from '../chart.js';
-import { scale } from '../contestants/scale.js';
+import { memoryChart } from '../chart.js';
+import { overTime, scale } from '../contestants/scale.js';
 import { contest, fastest, measure, table, target } from '../harness.js';
 
 const SCALE = import.meta.resolve('../contestants/scale.js');
 const COUNTS = [10_000, 100_000, 1_000_000];
 const MARKS = [100_000, 1_000_000, 10_000_000];
+const ROWS = { count: 100_000, kilobytes: 4 };
+
+export async function drawMemory() {
+  const series = [];
+  for (const name of Object.keys(overTime)) {
+    const { result } = await measure(SCALE, 'overTime', name, { params: ROWS, warmups: 0, runs: 1 });
+    series.push({ name, points: result });
+  }
+  const rows = `${ROWS.count.toLocaleString('en-US')} rows of ${ROWS.kilobytes} kB`;
+  mkdirSync('reports', { recursive: true });
+  writeFileSync(
+    'reports/scale.svg',
+    memoryChart(`Process memory: ${rows}, read faster than they are used`, series),
+  );
+  console.log('drew   reports/scale.svg');
+}
 
 export default async function scaling() {
   const { result: heaps } = await measure(SCALE, 'heap', 'rx-sluice', {
@@ -40,14 +56,5 @@ export default async function scaling() {
   const growth = (await warm(1_000_000)) / 10 / (await warm(100_000));
   target('time for each of 1,000,000 unpaced values over that for each of 100,000', growth, { atMost: 1.5 });
 
-  const panel = (title, key) => ({
-    title,
-    series: series.map(({ name, points }) => ({ name, values: points.map((point) => point[key]) })),
-  });
-  mkdirSync('reports', { recursive: true });
-  writeFileSync(
-    'reports/scale.svg',
-    chart(COUNTS, [panel('Time, ms', 'ms'), panel('Peak memory, MB', 'peakMb')]),
-  );
-  console.log('drew   reports/scale.svg');
+  await drawMemory();
 }
