@@ -5,7 +5,7 @@ import { BatchStage, type BufferDrainOptions } from './batch-stage.js';
 import { checkWeightOptions } from './weight.js';
 
 /**
- * Gathers values into batches and never loses the last one.
+ * Gathers values into batches, and emits the last one whether the source completes or fails.
  *
  * ```text
  * source          -a-b-c-d-#
@@ -22,7 +22,7 @@ import { checkWeightOptions } from './weight.js';
  * - Order: kept, or with `by` kept within a key.
  * - Holds: at most `size` values from a paced source, or with `by`, `size * maxKeys + 1`.
  * - On error: emits the open batches, then the error. An abort does not wait.
- * - On cancel: the values of the open batches go to `onDiscard`.
+ * - On cancel, as after an abort or a `takeUntil` below: the open batches' values go to `onDiscard`.
  *
  * @example
  * ```ts

@@ -13,7 +13,11 @@ import { taskOperator } from './task-operator.js';
  * @public
  */
 export interface MergeOptions<T, K = unknown, R = unknown> extends TaskOptions<T, K, R> {
-  /** The output is that of `concatMap`, a task's error included, while tasks still run at once. */
+  /**
+   * The output is that of `concatMap`, a task's error included, while tasks still run at once. Only
+   * `lookahead` values run past a slow task, so by default uneven tasks can leave two thirds of the
+   * slots idle. p-map's `pMap` is `ordered` with `lookahead: Infinity`.
+   */
   readonly ordered?: boolean | undefined;
 }
 
@@ -27,13 +31,15 @@ export interface MergeOptions<T, K = unknown, R = unknown> extends TaskOptions<T
  * ```
  *
  * @remarks
- * - Order: as tasks finish, or as their values came if `ordered`.
+ * - Order: as tasks finish, or as their values came if `ordered`. Then raise `lookahead` if task
+ *   times are uneven: p-map's `pMap` is `ordered` with `lookahead: Infinity`.
  * - Holds: at most `slots + lookahead + 1` values from a paced source, finished results included.
  *   An unpaced source is queued, up to `maxQueued`.
  * - On error: a source's error follows the results of all that was taken. A task's error aborts
  *   the other tasks (if `ordered`, the later ones) and follows the results that are due.
  * - On cancel: running tasks are signalled. Each value whose task had not ended, or whose results
  *   had not all left, goes to `onDiscard`, and each result that had not left to `onDiscardResult`.
+ *   A sink waits for a task's promise, but not for one inside the stock `from` or `defer`.
  *
  * @example
  * ```ts

@@ -17,6 +17,7 @@ import { configs } from 'rx-sluice/eslint';
 import ts from 'typescript';
 import { parser } from 'typescript-eslint';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { startApi } from '../../examples/tutorial/api.js';
 import { startRedis } from './redis.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -64,6 +65,7 @@ function promisedOutput(code: string) {
 describe('samples', () => {
   let program: ts.Program;
   let redis;
+  let api;
   let scratch: string;
 
   beforeAll(async () => {
@@ -85,10 +87,12 @@ describe('samples', () => {
     );
     scratch = mkdtempSync(join(tmpdir(), 'rx-sluice-samples-'));
     redis = await startRedis();
+    api = await startApi({ count: 1000 });
   });
 
   afterAll(async () => {
     await redis?.stop();
+    api?.server.close();
     if (scratch) rmSync(scratch, { recursive: true, force: true });
   });
 
@@ -101,6 +105,8 @@ describe('samples', () => {
   it('lets none go unrun under another name for its language', () => {
     const isKnown = ({ place, language }) =>
       ['ts', 'js', 'sh', 'json', 'text'].includes(language) ||
+      // tutorial.test.ts runs the blocks of its page.
+      (['typescript', 'diff'].includes(language) && place.startsWith('docs/tutorial.md:')) ||
       // examples/frameworks runs the blocks of its page.
       (language === 'typescript' && /^docs\/(reference\/|frameworks\.md:)/.test(place));
     expect(blocks.filter((block) => !isKnown(block))).toEqual([]);
@@ -115,7 +121,7 @@ describe('samples', () => {
 
     const { stdout } = await promisify(execFile)(process.execPath, [compiled], {
       cwd: mkdtempSync(join(scratch, 'run-')),
-      env: { ...process.env, REDIS_URL: redis.url, NO_COLOR: '1', FORCE_COLOR: undefined },
+      env: { ...process.env, API_URL: api.url, REDIS_URL: redis.url, NO_COLOR: '1', FORCE_COLOR: undefined },
       // Only a guard against hangs. A sample that handles SIGTERM could end well on it.
       timeout: 120_000,
       killSignal: 'SIGKILL',

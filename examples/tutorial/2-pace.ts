@@ -1,0 +1,21 @@
+import { drain, fromPull, mergeBounded } from 'rx-sluice';
+
+async function call<T>(path: string, init?: RequestInit): Promise<T> {
+  const response = await fetch(`${process.env.API_URL}${path}`, init);
+  const text = await response.text();
+  if (!response.ok) throw new Error(`${path} answered ${response.status}.`);
+  return JSON.parse(text) as T;
+}
+const get = (id: number, signal: AbortSignal | null = null) => call<object>(`/products/${id}`, { signal });
+const save = (products: object[]) => call('/index', { method: 'POST', body: JSON.stringify(products) });
+
+const count = await call<number>('/count');
+function* ids(after = 0) {
+  for (let id = after + 1; id <= count; id++) yield id;
+}
+
+const job = fromPull(ids()).pipe(
+  mergeBounded(8, (id, { signal }) => get(id, signal)),
+  mergeBounded(1, (product) => save([product])),
+);
+await drain(job);
