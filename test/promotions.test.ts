@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -8,8 +8,9 @@ import { text } from 'node:stream/consumers';
 import { parse } from 'csv-parse/sync';
 import { afterAll, describe, expect, test } from 'vitest';
 import { collect, fromPull, Monitor } from 'rx-sluice';
-import { readIds } from '../examples/promotions/ids.js';
+import { doubtFirstId, readIds } from '../examples/promotions/ids.js';
 import { importPromotions } from '../examples/promotions/import-promotions.js';
+import { fingerprint, Output } from '../examples/promotions/output.js';
 import { readSettings } from '../examples/promotions/settings.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'promotions-test-'));
@@ -50,6 +51,29 @@ describe('the ids file', () => {
   });
 
   test.each([
+    [['EAN13']],
+    [['GTIN-14']],
+    [['Column1']],
+    [['Products', 'ID']],
+    [['Price list 2030', 'Artikelnummer']],
+    [['Price list', 'Exported on 2030-01-28', 'EAN13']],
+  ])('may begin with %j', async (rows) => {
+    const { headings, products } = await read(`${rows.join(',,\n\n')}\n1\nEAN13`);
+    expect([headings, products.map(({ id }) => id)]).toEqual([rows, ['1', 'EAN13']]);
+  });
+
+  test.each([
+    ['Ref2\n1\n2', ['Ref2']],
+    ['A-1\nA-2\n3', []],
+    ['1\nA-2\n3', []],
+  ])('keeps every id of %j, and doubts %j', async (content, expected) => {
+    writeFileSync(path, content);
+    const doubted = [];
+    const products = readIds(path, () => {}).pipe(doubtFirstId(({ id }) => doubted.push(id)));
+    expect([(await collect(products)).length, doubted]).toEqual([3, expected]);
+  });
+
+  test.each([
     ['1.00001E+06', 'formatted number'],
     ['1,00001E+06', 'formatted number'],
     ['17.0', 'formatted number'],
@@ -64,6 +88,30 @@ describe('the ids file', () => {
     expect(() => readSettings([path, '--out', `${folder}/./ids.txt`])).toThrow('would be overwritten');
     expect(() => readSettings([join(folder, 'none')])).toThrow('There is no ids file');
     expect(() => readSettings(['--concurrency', '0'])).toThrow('--concurrency must be a whole number');
+  });
+});
+
+describe('resuming', () => {
+  const [ids, out, checkpoint] = ['ids.txt', 'out.csv', 'out.csv.resume'].map((name) => join(folder, name));
+  const edit = (file, from, to) => writeFileSync(file, readFileSync(file, 'utf8').replace(from, to));
+
+  test.each([
+    ['an id has changed', () => edit(ids, '1000012', '1000013'), 'the ids or --encoding have changed'],
+    ['the encoding has changed', () => 'latin1', 'the ids or --encoding have changed'],
+    ['the output was edited', () => edit(out, 'Spring', 'Summer'), 'out.csv has changed'],
+    ['the output is gone', () => rmSync(out), 'out.csv has changed'],
+    ['the checkpoint is gone', () => rmSync(checkpoint), 'out.csv.resume is missing'],
+    ['the checkpoint is cut short', () => edit(checkpoint, /"bytes.*/, ''), 'is damaged'],
+    ['the checkpoint lacks a count', () => edit(checkpoint, '"line"', '"lime"'), 'is damaged'],
+    ['the checkpoint is newer', () => edit(checkpoint, '"version":1', '"version":2'), 'a newer version'],
+  ])('is refused if %s', async (_, change, reason) => {
+    cpSync('test/stored/promotions-1', folder, { recursive: true });
+    const encoding = change();
+    await expect(new Output(out, await fingerprint(ids, encoding)).resume()).rejects.toThrow(reason);
+  });
+
+  test('needs an output to go on with', () => {
+    expect(() => readSettings(['--resume'])).toThrow('--resume needs --out');
   });
 });
 

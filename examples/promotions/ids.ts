@@ -1,5 +1,5 @@
 import { createWriteStream } from 'node:fs';
-import { filter, map, type Observable } from 'rxjs';
+import { defer, filter, map, type MonoTypeOperatorFunction, type Observable, skipWhile } from 'rxjs';
 import { bufferDrain, fromPull } from 'rx-sluice';
 import { fromLines, type FromLinesOptions, toWritable } from 'rx-sluice/node';
 
@@ -18,6 +18,13 @@ const QUOTED = /^=?"(.*)"$/;
 /** Such as `1.00001E+06`, `1000006.0` or `1,000,006`. Digits may have been lost, so none is guessed. */
 const FORMATTED = /^\d+([.,]\d+)?E\+\d+$|^\d+\.\d+$|^\d{1,3}(,\d{3})+$/i;
 const SEPARATOR_HINT = /^sep=.$/i;
+const DIGIT = /\p{N}/u;
+/** A word, and a space somewhere: `Price list 2030`. */
+const TITLE = /^(?=.*\p{L}{3}).*\s/u;
+/** Common names of the column, some of which have digits as an id does. */
+const COLUMN_NAME =
+  /^((product|item)?[ _-]?(id|sku|code)s?|(ean|gtin|upc|isbn)[ _-]?(8|1[0234])?|column ?1)$/i;
+const MAX_HEADINGS = 5;
 
 const unpad = (text: string): string => text.replace(PADDING, '');
 const unquote = (cell: string): string => unpad(unpad(cell).replace(QUOTED, '$1'));
@@ -40,22 +47,43 @@ function productIn(row: string, line: number): Product {
   return { id: unpad(row), line, problem: `the row has ${cells.length} cells. Keep only the column of ids` };
 }
 
-/** Every id has a digit, so a first row with none is a heading. */
+/** Titles and headings can stand only above the first id, and each is passed to `onHeading`. */
 export function readIds(
   path: string,
   onHeading: (heading: Product) => void,
   options: FromLinesOptions = {},
 ): Observable<Product> {
-  return fromLines(path, { name: 'ids', maxLineBytes: 4096, ...options }).pipe(
-    map((row, index) => productIn(row.replace(SEPARATOR_HINT, ''), index + 1)),
-    filter(({ id }) => id !== ''),
-    filter((product, index) => {
-      const isHeading = index === 0 && !/\p{N}/u.test(product.id);
-      if (isHeading) onHeading(product);
-      return !isHeading;
-    }),
-  );
+  return defer(() => {
+    let hasHeading = false;
+    return fromLines(path, { name: 'ids', maxLineBytes: 4096, ...options }).pipe(
+      map((row, index) => productIn(row.replace(SEPARATOR_HINT, ''), index + 1)),
+      filter(({ id }) => id !== ''),
+      skipWhile((row, index) => {
+        const isTitle = !row.problem && TITLE.test(row.id);
+        // Every id has a digit. But a second word with none may be a missing id, such as "n/a".
+        const isHeading = COLUMN_NAME.test(row.id) || (!hasHeading && !DIGIT.test(row.id));
+        if (index >= MAX_HEADINGS || !(isTitle || isHeading)) return false;
+        hasHeading ||= !isTitle;
+        onHeading(row);
+        return true;
+      }),
+    );
+  });
 }
+
+/** A heading such as `Ref2` cannot be told from an id, but it stands out above plain numbers. */
+export function doubtFirstId(onDoubt: (first: Product) => void): MonoTypeOperatorFunction<Product> {
+  let first: Product | undefined;
+  return map((product, index) => {
+    if (index === 0 && !product.problem && /^\p{L}.*\p{N}/u.test(product.id)) first = product;
+    if (index === 1 && first && /^\d+$/.test(product.id)) onDoubt(first);
+    return product;
+  });
+}
+
+/** For a row that has failed: whether it reads as a heading or a note would. */
+export const looksLikeText = ({ id, problem }: Product): boolean =>
+  !problem && (!DIGIT.test(id) || TITLE.test(id));
 
 export function writeSampleIds(path: string, count: number): Promise<void> {
   function* lines(): Generator<string> {

@@ -1,13 +1,18 @@
 // Exits with 0 if every id was imported, 1 if any failed or the job broke off, and 130 if interrupted.
-import { createWriteStream, mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { skipWhile } from 'rxjs';
 import { Monitor } from 'rx-sluice';
 import { shutdownSignals } from 'rx-sluice/node';
-import { type Product, readIds, writeSampleIds } from './ids.js';
+import { explain } from './explain.js';
+import { doubtFirstId, looksLikeText, type Product, readIds, writeSampleIds } from './ids.js';
 import { importPromotions } from './import-promotions.js';
 import { startOfferService } from './offer-service.js';
+import { fingerprint, Output } from './output.js';
 import { readSettings, type Settings, USAGE } from './settings.js';
+
+const IF_HEADING = 'If it is a title or a heading, delete that line.';
 
 const count = (n: number): string => n.toLocaleString('en-US');
 const newFolder = (): string => mkdtempSync(join(tmpdir(), 'promotions-'));
@@ -17,55 +22,67 @@ function warn(text: string): void {
   console.error(text.replace(/[\p{Cc}\p{Cf}]/gu, (code) => `\\u{${code.codePointAt(0)?.toString(16)}}`));
 }
 
-function explain(error: unknown): string {
-  if (!(error instanceof Error)) return String(error);
-  return error.cause ? `${error.message}: ${explain(error.cause)}` : error.message;
-}
-
 async function run(ids: string, settings: Settings): Promise<number> {
   const { until, signal } = shutdownSignals();
   until.addEventListener('abort', () =>
     warn('Finishing the ids already begun. Press Ctrl-C again to abort.'),
   );
-  const onHeading = ({ line, id }: Product): void => warn(`Line ${line}: "${id}" is taken as a heading.`);
-  const products = readIds(ids, onHeading, { until, encoding: settings.encoding });
   const out = settings.out ?? join(newFolder(), 'promotions.csv');
-  const totals = { imported: 0, failed: 0, promotions: 0 };
+  const output = new Output(out, await fingerprint(ids, settings.encoding));
+  if (settings.resume) await output.resume();
+  const { progress } = output;
+  const doneUpTo = progress.line;
+  if (doneUpTo) warn(`Resuming after line ${count(doneUpTo)}.`);
+
+  const onHeading = ({ line, id }: Product): void => warn(`Line ${line}: "${id}" is taken as a heading.`);
+  const products = readIds(ids, onHeading, { until, encoding: settings.encoding }).pipe(
+    doubtFirstId(({ line, id }) => warn(`Line ${line}: "${id}" is taken as an id. ${IF_HEADING}`)),
+    skipWhile(({ line }) => line <= doneUpTo),
+  );
   const monitor = new Monitor();
   const service = await startOfferService(settings.latency);
   try {
-    await importPromotions(products, createWriteStream(out), {
+    await importPromotions(products, output, {
       service: service.url,
       concurrency: settings.concurrency,
       monitor,
       signal,
+      resumed: output.bytes > 0,
       onImported(promotions) {
-        totals.imported++;
-        totals.promotions += promotions;
+        progress.imported++;
+        progress.promotions += promotions;
       },
-      onFailed({ line, id }, error) {
-        totals.failed++;
-        warn(`Line ${line}: id "${id}" failed: ${explain(error)}`);
+      onFailed(product, error) {
+        progress.failed++;
+        const hint = looksLikeText(product) ? `. It does not look like an id. ${IF_HEADING}` : '';
+        warn(`Line ${product.line}: id "${product.id}" failed: ${explain(error)}${hint}`);
+      },
+      onWritten({ line }) {
+        progress.line = line;
+        return output.save();
       },
     });
   } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
     warn(explain(error));
-    if ((error as { code?: string }).code === 'ERR_ENCODING_INVALID_ENCODED_DATA')
-      warn('The option is --encoding.');
-    warn(`The import broke off, so ${out} is not complete.`);
+    if (code === 'ERR_ENCODING_INVALID_ENCODED_DATA') warn('The option is --encoding.');
+    warn(output.touched ? `The import broke off, so ${out} is not complete.` : `${out} was not touched.`);
     return signal.aborted ? 130 : 1;
   } finally {
     service.close();
   }
-  if (!totals.imported && !totals.failed && !until.aborted) {
-    warn(`There are no ids in ${ids}.`);
+  if (!output.bytes) {
+    if (until.aborted) return 130;
+    warn(`There are no ${progress.failed ? 'usable ' : ''}ids in ${ids}. ${out} was not touched.`);
     return 1;
   }
+  const { imported, failed, promotions } = progress;
   console.log(
-    `${until.aborted ? 'Stopped early. ' : ''}Imported ${count(totals.imported)} ids, and ${count(totals.failed)} failed.`,
+    `${until.aborted ? 'Stopped early. ' : ''}Imported ${count(imported)} ids, and ${count(failed)} failed.`,
   );
-  console.log(`Wrote ${count(totals.promotions)} promotions to ${out}\n\n${monitor.report()}`);
-  return until.aborted ? 130 : totals.failed ? 1 : 0;
+  console.log(`Wrote ${count(promotions)} promotions to ${out}\n\n${monitor.report()}`);
+  if (until.aborted && output.resumable) warn(`To go on, add --resume --out ${out}`);
+  return until.aborted ? 130 : failed ? 1 : 0;
 }
 
 async function main(settings: Settings): Promise<number> {
@@ -83,6 +100,8 @@ async function main(settings: Settings): Promise<number> {
   }
 }
 
+// The import is worth finishing even if nobody reads what is said about it.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 try {
   process.exitCode = await main(readSettings(process.argv.slice(2)));
 } catch (error) {

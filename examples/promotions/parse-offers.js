@@ -28,6 +28,8 @@ function parseOffer({ product, xml }) {
 /** One bad offer must not fail the others of its batch. */
 export default function parseOffers(offers) {
   return offers.map((offer) => {
+    // One that could not be fetched has its result already.
+    if (offer.rows) return offer;
     try {
       return { product: offer.product, rows: parseOffer(offer) };
     } catch (error) {

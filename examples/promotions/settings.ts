@@ -6,6 +6,7 @@ export const USAGE = `Usage: npm run example:promotions -- [IDS_FILE] [options]
 
   IDS_FILE           one product id a line (default: generated ids)
   --out FILE         where to write the CSV (default: a new temporary folder)
+  --resume           go on from where an import to the same --out has ended
   --encoding NAME    of an ids file that is not Unicode, such as windows-1252
   --count N          how many ids to generate (default: 50000)
   --concurrency N    requests at once (default: 64)
@@ -15,6 +16,7 @@ export interface Settings {
   readonly help: boolean;
   readonly ids: string | undefined;
   readonly out: string | undefined;
+  readonly resume: boolean;
   readonly encoding: string | undefined;
   readonly count: number;
   readonly concurrency: number;
@@ -28,6 +30,7 @@ export function readSettings(args: string[]): Settings {
     options: {
       help: { type: 'boolean', default: false },
       out: { type: 'string' },
+      resume: { type: 'boolean', default: false },
       encoding: { type: 'string' },
       count: { type: 'string', default: '50000' },
       concurrency: { type: 'string', default: '64' },
@@ -35,6 +38,7 @@ export function readSettings(args: string[]): Settings {
     },
   });
   if (positionals.length > 1) throw new Error(`Give one ids file, not ${positionals.length}.`);
+  if (values.resume && !values.out) throw new Error('--resume needs --out, the file to go on with.');
   const whole = (name: 'count' | 'concurrency' | 'latency', min: number): number => {
     if (/^\d+$/.test(values[name]) && Number(values[name]) >= min) return Number(values[name]);
     throw new Error(`--${name} must be a whole number of at least ${min}, but got "${values[name]}".`);
@@ -48,6 +52,7 @@ export function readSettings(args: string[]): Settings {
     help: values.help,
     ids,
     out,
+    resume: values.resume,
     encoding: values.encoding,
     count: whole('count', 1),
     concurrency: whole('concurrency', 1),

@@ -1,10 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'csv-parse/sync';
+import fc from 'fast-check';
 import { afterAll, beforeEach, expect, test, vi } from 'vitest';
 
 const folder = mkdtempSync(join(tmpdir(), 'promotions-test-'));
@@ -72,4 +74,59 @@ test('a second signal aborts requests that would take an hour', async () => {
   child.kill('SIGINT');
   child.kill('SIGTERM');
   expect(await ended).toMatchObject({ code: 130, stderr: expect.stringContaining('is not complete') });
+});
+
+const sizeOfOutput = () => statSync(out, { throwIfNoEntry: false })?.size ?? 0;
+
+test('a job that is killed at random moments and resumed writes every row exactly once', async () => {
+  const args = ['--count', '6000', '--latency', '10', '--concurrency', '24'];
+  const delays = fc.sample(fc.nat(250), { seed: 15, numRuns: 3, unbiased: true });
+  for (const [run, delay] of delays.entries()) {
+    const before = sizeOfOutput();
+    const { child, ended } = start(...args, ...(run ? ['--resume'] : []));
+    await vi.waitUntil(() => sizeOfOutput() > before, { timeout: 120_000, interval: 1 });
+    await sleep(delay);
+    child.kill('SIGKILL');
+    expect((await ended).code).toBe(null);
+  }
+  const { stdout, stderr, code } = await start('--count', '6000', '--latency', '0', '--resume').ended;
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/^Resuming after line [\d,]+\.\n$/)]);
+  expect(rows().map((row) => row.product_id)).toEqual(promotionsOfFirst(6000));
+  expect([figure(stdout, 'Imported'), figure(stdout, 'Wrote')]).toEqual([6000, rows().length]);
+});
+
+test('a job of format 1, killed between a write and its checkpoint, is resumed, and then has nothing to do', async () => {
+  cpSync('test/stored/promotions-1', folder, { recursive: true });
+  for (const line of [4, 12]) {
+    const { stdout, stderr, code } = await start(join(folder, 'ids.txt'), '--resume').ended;
+    expect([code, stderr, figure(stdout, 'Imported')]).toEqual([0, `Resuming after line ${line}.\n`, 12]);
+    expect(rows().map((row) => row.product_id)).toEqual(promotionsOfFirst(12));
+  }
+});
+
+test.each([
+  ['in another encoding', Buffer.from('R\xe9f\n1\n', 'latin1'), 'line 1'],
+  ['of two columns', '1,Kettle\n2,Pot\n', 'There are no usable ids'],
+])('an ids file %s leaves the earlier output untouched', async (_, content, cause) => {
+  writeFileSync(join(folder, 'ids.txt'), content);
+  writeFileSync(out, 'earlier');
+  const { stderr, code } = await start(join(folder, 'ids.txt')).ended;
+  expect([code, readFileSync(out, 'utf8')]).toEqual([1, 'earlier']);
+  expect(stderr).toContain(cause);
+  expect(stderr).toMatch(/out\.csv was not touched\.\n$/);
+});
+
+test('with its stdout closed, it replaces an earlier output, and names the lines that may be headings', async () => {
+  writeFileSync(join(folder, 'ids.txt'), 'Sortiment\nArtikel\n1000001\n');
+  writeFileSync(out, 'earlier');
+  const args = ['--import', 'tsx', 'examples/promotions/main.ts', join(folder, 'ids.txt'), '--out', out];
+  const child = spawn(process.execPath, args);
+  child.stdout.destroy();
+  const [stderr] = await Promise.all([text(child.stderr), once(child, 'exit')]);
+  expect(stderr.split('\n')).toEqual([
+    'Line 1: "Sortiment" is taken as a heading.',
+    expect.stringMatching(/^Line 2: id "Artikel" failed: .* If it is a title or a heading, delete that line/),
+    '',
+  ]);
+  expect(writtenIds()).toEqual(promotionsOfFirst(1));
 });
