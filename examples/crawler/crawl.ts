@@ -1,43 +1,77 @@
-import { defer, finalize, from, identity, mergeMap, type Observable } from 'rxjs';
-import { expandBounded, mergeBounded, Semaphore } from 'rx-sluice';
+import {
+  concat,
+  defer,
+  EMPTY,
+  finalize,
+  from,
+  identity,
+  mergeMap,
+  type Observable,
+  switchMap,
+  toArray,
+} from 'rxjs';
+import { expandBounded, Semaphore } from 'rx-sluice';
+import type { HostOptions } from './host.js';
 import { retryDelay } from './retry.js';
-import { type Page, type SiteOptions, Sites } from './site.js';
-import { originOf } from './urls.js';
+import { sitemapUrls, startUrls } from './seeds.js';
+import { type Page, Sites, type Visit } from './site.js';
+import type { State } from './state.js';
 
-export interface CrawlOptions extends SiteOptions {
-  /** Called at the end with the URLs that were found but not crawled, because of `until` or an abort. */
-  readonly onEnd?: (left: string[]) => void;
+export interface CrawlOptions extends HostOptions {
+  /** Keeps the crawl on disk. Tell it of each page whose line has been written. */
+  readonly state?: State;
+  /**
+   * Called at the end with the URLs that were found but not crawled, because of `until` or an abort,
+   * unless `state` has them. The crawl has gaps if it gave up on a host, or on a sitemap that is down.
+   */
+  readonly onEnd?: (left: string[], hasGaps: boolean) => void;
 }
 
 /** Every page that the start URLs lead to, each once, fetched no faster than the consumer reads. */
 export function crawl(urls: readonly string[], options: CrawlOptions): Observable<Page> {
-  const { concurrency, depth, until, onEnd } = options;
+  const { concurrency, depth, sitemap, until, state, onEnd } = options;
   return defer(() => {
-    const sites = new Sites(options);
+    const sites = new Sites(options, state?.requested ?? new Map());
     const requests = new Semaphore(concurrency, { name: 'concurrency' });
     const left = new Set<string>();
-    const onDiscard = (url: string): void => void left.add(url);
+    const onDiscard = state ? undefined : (url: string): void => void left.add(url);
+    // A little later, so that the stages have stopped taking pages before the hosts let any through.
+    const skipPauses = (): void =>
+      queueMicrotask(() => sites.all.forEach(({ host }) => host.throttle.skipPause()));
+    until?.addEventListener('abort', skipPauses);
 
-    return from(urls).pipe(
-      // A host's limits depend on its crawl delay, so robots.txt is read before its first page.
-      mergeBounded(requests, (url, task) => sites.of(url).prepare(url, task), {
-        name: 'robots.txt',
-        perKey: { key: originOf, limit: 1 },
-        retry: retryDelay,
-        onDiscard,
+    const visitFrom = (starts: Observable<string>): Observable<Visit> =>
+      concat(starts, sitemap ? sitemapUrls(sites, requests) : EMPTY).pipe(
+        expandBounded(requests, (url, task) => sites.of(url).visit(url, task), {
+          name: 'pages',
+          children: (visit) => visit.links,
+          distinctBy: identity,
+          maxDepth: depth,
+          frontier: state?.frontier,
+          perKey: sites.perKey,
+          retry: retryDelay,
+          until,
+          onDiscard,
+        }),
+      );
+    const starts = startUrls(urls, sites, requests, onDiscard);
+    // The pages that an earlier run has left would start at once, so every robots.txt must be read first.
+    const visits = state?.frontier.pending
+      ? starts.pipe(
+          toArray(),
+          switchMap((all) => visitFrom(from(all))),
+        )
+      : visitFrom(starts);
+
+    return visits.pipe(
+      mergeMap((visit) => state?.linesOf(visit) ?? visit.pages),
+      finalize(() => {
+        until?.removeEventListener('abort', skipPauses);
+        onEnd?.(
+          [...left].filter((url) => !sites.of(url).hasVisited(url)),
+          sites.hasGaps,
+        );
       }),
-      expandBounded(requests, (url, task) => sites.of(url).visit(url, task), {
-        name: 'pages',
-        children: (visit) => visit.links,
-        distinctBy: identity,
-        maxDepth: depth,
-        perKey: { key: originOf, limit: (origin) => sites.of(origin).limits },
-        retry: retryDelay,
-        until,
-        onDiscard,
-      }),
-      mergeMap((visit) => visit.pages),
-      finalize(() => onEnd?.([...left].filter((url) => !sites.of(url).hasVisited(url)))),
     );
   });
 }

@@ -13,7 +13,7 @@ const FAN_OUT = 5;
  * Serves a generated site on loopback: a tree of pages with links across it, and a few of the things
  * that a crawler meets, such as redirects, dead links, downloads and a busy moment.
  */
-export async function serveDemoSite(pages = 3000): Promise<DemoSite> {
+export async function serveDemoSite(pages = 3000, port = 0): Promise<DemoSite> {
   let wasBusy = false;
 
   function answer(path: string, response: ServerResponse): ServerResponse {
@@ -37,7 +37,7 @@ export async function serveDemoSite(pages = 3000): Promise<DemoSite> {
   const server = createServer(({ url = '/' }, response) => {
     setTimeout(answer, 5 + Math.random() * 20, url, response);
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(port, '127.0.0.1'), 'listening');
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/page/0`,
     close: () => server.close().closeAllConnections(),

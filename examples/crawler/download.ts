@@ -1,13 +1,15 @@
+import { forbidsFollowing, USER_AGENT } from './agent.js';
 import { findLinks } from './html.js';
+import { readSitemap } from './sitemap.js';
 import { canonical } from './urls.js';
-
-export const USER_AGENT = 'rx-sluice-crawler';
 
 /** One HTTP request. Orders and replies are plain JSON, so another process can do the work. */
 export interface Order {
   readonly url: string;
-  /** The links of an HTML page, or the first `maxBytes` of any body. */
-  readonly wants: 'links' | 'text';
+  /** The links of an HTML page, the entries of a sitemap, or the first `maxBytes` of any body. */
+  readonly wants: 'links' | 'sitemap' | 'text';
+  /** Whether to leave out the links that a page asks crawlers not to follow. */
+  readonly nofollow?: boolean;
   /** Milliseconds for the whole exchange, body included. */
   readonly timeout: number;
   readonly maxBytes: number;
@@ -16,19 +18,28 @@ export interface Order {
 /** It has either `status` or `error`. */
 export interface Reply {
   readonly status?: number;
-  /** Where a redirect points. It has not been followed. */
+  /** Where a redirect points, or a page that is only a meta refresh. It has not been followed. */
   readonly location?: string;
   readonly links?: string[];
+  readonly sitemaps?: string[];
   readonly text?: string;
   /** The milliseconds that `Retry-After` asks for. */
   readonly retryAfter?: number;
   readonly error?: string;
   /** Whether the same request may succeed later. */
   readonly transient?: boolean;
+  /** The crawl has refused it, and made no request. */
+  readonly unsent?: boolean;
 }
 
+const TIMED_OUT = 'timed out after';
+
+/** A timeout is temporary too, but too costly to be tried again for one page's sake. */
+export const isTemporary = ({ transient, error }: Reply): boolean =>
+  !!(transient || error?.startsWith(TIMED_OUT));
+
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const BUSY = new Set([429, 503]);
+const BUSY = new Set([429, 502, 503, 504]);
 const HTML = /^(text\/html|application\/xhtml\+xml)\s*([;,]|$)/i;
 
 /** Makes one request. Whatever the network or the server does is a reply: only an abort rejects. */
@@ -47,7 +58,7 @@ export async function download(order: Order, { signal }: { readonly signal: Abor
     return reply;
   } catch (error) {
     signal.throwIfAborted();
-    if (exchange.signal.aborted) return { error: `timed out after ${order.timeout / 1000} s` };
+    if (exchange.signal.aborted) return { error: `${TIMED_OUT} ${order.timeout / 1000} s` };
     return { error: describe(error), transient: true };
   } finally {
     clearTimeout(timer);
@@ -56,7 +67,7 @@ export async function download(order: Order, { signal }: { readonly signal: Abor
 }
 
 async function read({ status, ok, headers, body }: Response, order: Order): Promise<Reply> {
-  const { url, wants, maxBytes } = order;
+  const { url, wants, maxBytes, nofollow } = order;
   if (BUSY.has(status)) return { status, transient: true, retryAfter: retryAfter(headers, Date.now()) };
   const location = headers.get('location');
   if (REDIRECTS.has(status) && location !== null) {
@@ -66,10 +77,21 @@ async function read({ status, ok, headers, body }: Response, order: Order): Prom
   const contentType = headers.get('content-type') ?? '';
   if (!ok || !body || (wants === 'links' && !HTML.test(contentType))) return { status };
 
-  const bytes = await readUpTo(body, maxBytes + 1);
+  const bytes = await readUpTo(body as AsyncIterable<Uint8Array>, maxBytes + 1);
   if (wants === 'text') return { status, text: bytes.toString('utf8', 0, maxBytes) };
   if (bytes.length > maxBytes) return { error: `larger than ${maxBytes} bytes` };
-  return { status, links: findLinks(bytes, contentType, url) };
+  if (wants === 'sitemap') {
+    const sitemap = readSitemap(bytes, url, maxBytes);
+    return 'error' in sitemap ? sitemap : { status, ...sitemap };
+  }
+
+  let refresh: string | undefined;
+  const found = findLinks(bytes, contentType, url, { nofollow, onRefresh: (target) => (refresh = target) });
+  const links = nofollow && forbidsFollowing(headers.get('x-robots-tag') ?? '') ? [] : found;
+  if (!refresh || refresh === url) return { status, links };
+  // A page that leads nowhere else stands for a redirect. On any other, the refresh is one more link.
+  if (links.every((link) => link === refresh)) return { status, location: refresh };
+  return { status, links: [...links, refresh] };
 }
 
 /** Counts the bytes after decompression, which `Content-Length` does not tell. */

@@ -1,5 +1,6 @@
+import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { MAX_ATTEMPTS, MAX_RETRY_DELAY } from './retry.js';
+import { MAX_ATTEMPTS } from './retry.js';
 import { canonical } from './urls.js';
 
 const DEFAULT_CONCURRENCY = 16;
@@ -7,6 +8,7 @@ const DEFAULT_CONCURRENCY = 16;
 const MAX_AUTO_CONCURRENCY = 128;
 const DEFAULT_TIMEOUT = 15;
 const MAX_TIMEOUT = 300;
+export const DEFAULT_PATIENCE = 300_000;
 const DEFAULT_MAX_BYTES = 10 * 2 ** 20;
 /** Well inside the longest string that a page could be decoded to. */
 const MAX_MAX_BYTES = 256 * 2 ** 20;
@@ -22,11 +24,15 @@ Crawls each URL's own origin and prints one JSON line a page. With no URL, crawl
   --rate N         Requests a second to each host, such as 5 or 0.5 (default: no limit)
   --timeout N      Seconds for each request, body included (default: ${DEFAULT_TIMEOUT})
   --max-bytes N    The largest page to read (default: ${DEFAULT_MAX_BYTES})
+  --patience N     Seconds to wait for a host that is down (default: ${DEFAULT_PATIENCE / 1000})
+  --sitemap        Also start from the URLs in each site's sitemaps
+  --nofollow       Obey nofollow in links, meta tags and X-Robots-Tag
+  --state DIR      Keep the crawl in DIR, so that the same command resumes it
   --redis URL      Leave the fetching to the workers on this Redis
   --worker         Be such a worker, until Ctrl-C
   -h, --help       Print this
 
-A 429, a 503 or a network error is retried ${MAX_ATTEMPTS - 1} times. Retry-After is honoured up to ${MAX_RETRY_DELAY / 1000} s.
+A 429, 502, 503, 504 or network error is retried ${MAX_ATTEMPTS - 1} times. Retry-After pauses the whole host.
 The first Ctrl-C finishes the pages that have begun, and the second aborts them.`;
 
 export interface Settings {
@@ -40,12 +46,18 @@ export interface Settings {
   /** In milliseconds. */
   readonly timeout: number;
   readonly maxBytes: number;
+  /** In milliseconds. */
+  readonly patience?: number;
+  readonly sitemap?: boolean;
+  readonly nofollow?: boolean;
 }
 
 export interface CrawlCommand {
   readonly kind: 'crawl';
   readonly urls: string[];
   readonly redis: string | undefined;
+  /** The folder of a crawl that can be resumed. */
+  readonly folder: string | undefined;
   readonly settings: Settings;
 }
 
@@ -66,6 +78,10 @@ const OPTIONS = {
   rate: { type: 'string' },
   timeout: { type: 'string' },
   'max-bytes': { type: 'string' },
+  patience: { type: 'string' },
+  sitemap: { type: 'boolean' },
+  nofollow: { type: 'boolean' },
+  state: { type: 'string' },
   redis: { type: 'string' },
   worker: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
@@ -82,8 +98,13 @@ export function parseCommand(args: string[]): Command {
   if (redis !== undefined && !/^rediss?:\/\/./.test(URL.parse(redis)?.href ?? ''))
     throw new UsageError('--redis must be a URL such as redis://localhost:6379.');
   const settings = toSettings(flags);
+  if (flags.get('state') === '') throw new UsageError('--state needs a value.');
+  // `npm start` moves to the package's folder, and says where the user was.
+  const folder = flags.has('state')
+    ? resolve(process.env.INIT_CWD ?? '', flags.get('state') ?? '')
+    : undefined;
   if (!flags.has('worker'))
-    return { kind: 'crawl', urls: [...new Set(urls.map(toStartUrl))], redis, settings };
+    return { kind: 'crawl', urls: [...new Set(urls.map(toStartUrl))], redis, folder, settings };
 
   if (redis === undefined) throw new UsageError('--worker needs --redis URL.');
   const stray = [...flags.keys()].find((flag) => !['worker', 'redis', 'concurrency'].includes(flag));
@@ -135,6 +156,7 @@ function toSettings(flags: Flags): Settings {
     `a whole number from 1 to ${MAX_MAX_BYTES}`,
     (n) => isCount(n) && n <= MAX_MAX_BYTES,
   );
+  const patience = read('patience', 'a number of seconds', () => true);
   return {
     depth: read('depth', 'a whole number, 0 or more', Number.isSafeInteger),
     concurrency,
@@ -143,6 +165,9 @@ function toSettings(flags: Flags): Settings {
     rate: read('rate', 'a number above 0', (n) => Number.isFinite(1000 / n)),
     timeout: Math.ceil((seconds ?? DEFAULT_TIMEOUT) * 1000),
     maxBytes: maxBytes ?? DEFAULT_MAX_BYTES,
+    patience: patience && patience * 1000,
+    sitemap: flags.has('sitemap') || undefined,
+    nofollow: flags.has('nofollow') || undefined,
   };
 }
 

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { Parser } from 'htmlparser2';
+import { forbidsFollowing, USER_AGENT } from './agent.js';
 import { canonical } from './urls.js';
 
 const LINK_ATTRIBUTES = new Map([
@@ -12,13 +13,35 @@ const BYTE_ORDER_MARKS = { efbbbf: 'utf-8', feff: 'utf-16be', fffe: 'utf-16le' }
 /** How far into a page the HTML standard looks for `<meta charset>`. */
 const PRESCAN_BYTES = 1024;
 const MAX_NESTING = 512;
+/** Such as `0; url='/home'`. The name and the quotes are optional. */
+const REFRESH = /^[\d.]+[\s;,]+(?:url\s*=\s*)?(?:'([^']*)|"([^"]*)|(.+))/is;
+
+interface LinkOptions {
+  /** Whether to obey `rel="nofollow"` and a robots `<meta>`. */
+  readonly nofollow?: boolean;
+  /** Gets the target of the page's meta refresh, if it has one. */
+  readonly onRefresh?: (url: string | undefined) => void;
+}
 
 /** The distinct http and https URLs that a page links to, on any origin. */
-export function findLinks(body: Buffer, contentType: string, url: string): string[] {
+export function findLinks(
+  body: Buffer,
+  contentType: string,
+  url: string,
+  options: LinkOptions = {},
+): string[] {
   const references = new Set<string>();
   let baseReference: string | undefined;
+  let refresh: string | undefined;
+  let forbidden = false;
   eachTag(decode(body, contentType), (name, attributes) => {
     if (name === 'base') baseReference ??= attributes.href;
+    if (name === 'meta') {
+      const { content = '', name: agent = '', 'http-equiv': header } = attributes;
+      if (header?.toLowerCase() === 'refresh') refresh ??= REFRESH.exec(content.trim())?.slice(1).join('');
+      forbidden ||= ['robots', USER_AGENT].includes(agent.toLowerCase()) && forbidsFollowing(content);
+    }
+    if (options.nofollow && /(^|[\s,])nofollow([\s,]|$)/i.test(attributes.rel ?? '')) return;
     const attribute = LINK_ATTRIBUTES.get(name);
     const reference = attribute && attributes[attribute];
     // An index has thousands of links that differ only in the fragment. This resolves them once.
@@ -26,6 +49,8 @@ export function findLinks(body: Buffer, contentType: string, url: string): strin
   });
   // Resolved last, because the first <base> also governs the links before it.
   const base = URL.parse(baseReference ?? '', url)?.href ?? url;
+  if (refresh) options.onRefresh?.(canonical(refresh, base));
+  if (options.nofollow && forbidden) return [];
   return [...new Set([...references].flatMap((reference) => canonical(reference, base) ?? []))];
 }
 

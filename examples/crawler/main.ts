@@ -1,7 +1,7 @@
 import { fstatSync } from 'node:fs';
-import { PassThrough } from 'node:stream';
-import { map, tap } from 'rxjs';
-import { drain, Monitor, monitored } from 'rx-sluice';
+import { PassThrough, Writable } from 'node:stream';
+import { tap } from 'rxjs';
+import { Monitor, monitored } from 'rx-sluice';
 import { type Progress, showProgress, shutdownSignals, toWritable } from 'rx-sluice/node';
 import { crawl } from './crawl.js';
 import { serveDemoSite } from './demo-site.js';
@@ -14,6 +14,8 @@ import {
   UsageError,
   type WorkCommand,
 } from './flags.js';
+import type { Page } from './site.js';
+import type { State } from './state.js';
 import { count, Tally } from './tally.js';
 
 const EXIT = { ok: 0, failed: 1, usage: 2, aborted: 130 };
@@ -32,28 +34,51 @@ function progressStream(): NodeJS.WritableStream {
   return new PassThrough().on('data', (line: Buffer) => stderr.write(line));
 }
 
-async function runCrawl({ urls, redis, settings }: CrawlCommand): Promise<number> {
+/** A page is done only once its line has been written. */
+function lineWriter(state: State | undefined, isSilent: boolean): Writable {
+  // The callback below gets the error as well.
+  stdout.on('error', () => {});
+  return new Writable({
+    objectMode: true,
+    write(page: Page, _encoding, next) {
+      if (stdout.isTTY && !isSilent) progress?.clear();
+      stdout.write(isSilent ? '' : `${JSON.stringify(page)}\n`, (error) => {
+        if (!error && !this.destroyed) state?.written(page);
+        next(error);
+      });
+    },
+  });
+}
+
+async function runCrawl({ urls, redis, settings }: CrawlCommand, state?: State): Promise<number> {
+  const demo = urls.length ? undefined : await serveDemoSite(undefined, state?.facts.port);
+  if (demo) say(`Crawling a generated site at ${demo.url}`);
+  if (demo) state?.note({ port: Number(new URL(demo.url).port) });
   // Loaded on demand, so that a plain crawl needs no BullMQ.
   const workers = redis ? (await import('./remote.js')).connectToWorkers(redis) : undefined;
-  const demo = urls.length ? undefined : await serveDemoSite();
-  if (demo) say(`Crawling a generated site at ${demo.url}`);
   if (workers) say('Requests wait for a worker. Start one with --worker and the same --redis.');
 
   const tally = new Tally();
+  tally.reached = state?.facts.reached ?? false;
   const monitor = new Monitor();
-  const fetcher = workers?.fetcher ?? download;
-  const onEnd = (left: string[]): void => void (tally.left = left.length);
-  const lines = crawl(demo ? [demo.url] : urls, { ...settings, fetcher, until, onEnd }).pipe(
-    tap((page) => tally.add(page)),
-    map((page) => `${JSON.stringify(page)}\n`),
+  const pages = crawl(demo ? [demo.url] : urls, {
+    ...settings,
+    fetcher: workers?.fetcher ?? download,
+    until,
+    state,
+    onNotice: say,
+    onEnd: (left, hasGaps) => Object.assign(tally, { left: left.length, hasGaps }),
+  }).pipe(
+    tap((page) => {
+      tally.add(page);
+      if (tally.reached && !state?.facts.reached) state?.note({ reached: true });
+    }),
     monitored(monitor),
   );
   progress = showProgress(monitor, { stream: progressStream() });
   try {
-    if (!stdout.isTTY) await toWritable(lines, stdout, { signal });
     // On a terminal, the generated site's lines would only keep the table off the screen.
-    else if (demo) await drain(lines, undefined, { signal });
-    else await toWritable(lines.pipe(tap(progress.clear)), stdout, { signal });
+    await toWritable(pages, lineWriter(state, stdout.isTTY && !!demo), { signal });
   } catch (error) {
     if (!signal.aborted) throw error;
   } finally {
@@ -61,8 +86,28 @@ async function runCrawl({ urls, redis, settings }: CrawlCommand): Promise<number
     await workers?.close();
   }
   progress.stop();
+  if (state) tally.left = state.frontier.pending;
+  if (!until.aborted && !tally.left && !tally.hasGaps) state?.note({ finished: true });
   say(tally.summary(signal.aborted ? 'aborted' : until.aborted ? 'stopped' : 'done'));
-  return signal.aborted ? EXIT.aborted : tally.allFailed ? EXIT.failed : EXIT.ok;
+  if (signal.aborted) return EXIT.aborted;
+  return tally.allFailed || (tally.hasGaps && !until.aborted) ? EXIT.failed : EXIT.ok;
+}
+
+async function resumeCrawl(command: CrawlCommand, folder: string): Promise<number> {
+  // Loaded on demand, so that a plain crawl needs no LMDB.
+  const state = await (await import('./state.js')).State.open(folder, command.urls, command.settings);
+  try {
+    const { finished, pending } = state.frontier;
+    if (state.facts.finished) {
+      say(`The crawl in ${folder} is finished, so there is nothing to fetch.`);
+      return state.facts.reached ? EXIT.ok : EXIT.failed;
+    }
+    if (finished || pending)
+      say(`Resuming with ${count(finished, 'URL')} done and ${count(pending, 'URL')} left.`);
+    return await runCrawl(command, state);
+  } finally {
+    await state.close();
+  }
 }
 
 async function runWorker(command: WorkCommand): Promise<number> {
@@ -73,7 +118,8 @@ async function runWorker(command: WorkCommand): Promise<number> {
 }
 
 async function run(command: Command): Promise<number> {
-  if (command.kind === 'crawl') return runCrawl(command);
+  if (command.kind === 'crawl')
+    return command.folder ? resumeCrawl(command, command.folder) : runCrawl(command);
   if (command.kind === 'work') return runWorker(command);
   console.log(USAGE);
   return EXIT.ok;

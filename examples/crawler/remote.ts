@@ -4,7 +4,7 @@ import { fromQueue, viaQueue } from 'rx-sluice/bullmq';
 import type { ShutdownSignals } from 'rx-sluice/node';
 import { download, type Order, type Reply } from './download.js';
 import type { WorkCommand } from './flags.js';
-import type { Fetcher } from './site.js';
+import type { Fetcher } from './host.js';
 
 const QUEUE = 'rx-sluice-crawler';
 /** BullMQ's defaults would keep a dead worker's pages for a minute, and fail a job if two die with it. */

@@ -1,6 +1,7 @@
 import robotsParser from 'robots-parser';
-import { type Reply, USER_AGENT } from './download.js';
-import { normalizeEscapes } from './urls.js';
+import { USER_AGENT } from './agent.js';
+import { type Reply } from './download.js';
+import { canonical, normalizeEscapes } from './urls.js';
 
 /** RFC 9309 asks a crawler to read at least 500 KiB. */
 export const ROBOTS_BYTES = 512 * 1024;
@@ -10,6 +11,9 @@ export interface Robots {
   refusal(url: string): string | undefined;
   /** Milliseconds between requests. */
   readonly crawlDelay?: number;
+  readonly sitemaps: string[];
+  /** It could not be read, so its refusals are temporary. */
+  readonly unknown?: boolean;
 }
 
 // The package is CommonJS, and its types describe an ES module.
@@ -21,7 +25,11 @@ const parse = robotsParser as unknown as typeof robotsParser.default;
  */
 export function robotsFrom(origin: string, { status, text = '', error, transient }: Reply): Robots {
   if (status === undefined || status >= 500 || transient) {
-    return { refusal: () => `robots.txt could not be read: ${error ?? `status ${status}`}` };
+    return {
+      refusal: () => `robots.txt could not be read: ${error ?? `status ${status}`}`,
+      sitemaps: [],
+      unknown: true,
+    };
   }
   // A rule that the size cap has cut in two would match more than its author meant.
   const isCut = Buffer.byteLength(text) >= ROBOTS_BYTES;
@@ -31,5 +39,6 @@ export function robotsFrom(origin: string, { status, text = '', error, transient
   return {
     refusal: (url) => (rules.isAllowed(url, USER_AGENT) ? undefined : 'disallowed by robots.txt'),
     crawlDelay: delay > 0 && delay < Infinity ? delay : undefined,
+    sitemaps: rules.getSitemaps().flatMap((reference) => canonical(reference, origin) ?? []),
   };
 }

@@ -1,32 +1,13 @@
-import { EMPTY } from 'rxjs';
-import {
-  AdaptiveLimit,
-  drain,
-  type ExpandContext,
-  type Limit,
-  type Limits,
-  RateLimit,
-  type TaskContext,
-  withPermit,
-} from 'rx-sluice';
+import { type ExpandContext, type PerKey, RateLimit, type TaskContext } from 'rx-sluice';
 import type { Order, Reply } from './download.js';
-import type { Settings } from './flags.js';
-import { MAX_ATTEMPTS, TryAgain } from './retry.js';
+import { Host, type HostOptions } from './host.js';
 import { type Robots, ROBOTS_BYTES, robotsFrom } from './robots.js';
+import { SITEMAP_BYTES } from './sitemap.js';
 import { originOf } from './urls.js';
 
 /** As many as a browser follows. */
 const MAX_REDIRECTS = 20;
-const UNREAD: Robots = { refusal: () => 'robots.txt has not been read' };
-
-export type Fetcher = (order: Order, task: TaskContext) => Promise<Reply>;
-
-export interface SiteOptions extends Settings {
-  /** `download`, or a task that has a worker call it. */
-  readonly fetcher: Fetcher;
-  /** A signal to finish on. Nothing is retried after it. */
-  readonly until?: AbortSignal;
-}
+const UNREAD: Robots = { refusal: () => 'robots.txt has not been read', sitemaps: [] };
 
 /** One line of output. It has either `status` or `error`. */
 export interface Page {
@@ -38,106 +19,145 @@ export interface Page {
 }
 
 export interface Visit {
+  readonly start: string;
   /** The redirects that were followed, and the page where they ended. */
   readonly pages: Page[];
   /** Only those that may be crawled. */
   readonly links: string[];
+  /** The reply that ended it. */
+  readonly last: Reply;
+}
+
+/**
+ * For each URL that was requested, the URL whose visit did it. The stage knows which URLs were linked
+ * to, but not which were reached by a redirect.
+ */
+export interface Requested {
+  get(url: string): string | undefined;
+  set(url: string, start: string): void;
 }
 
 /** The sites of one crawl, each made on first use. */
 export class Sites {
+  /** A page that fails rests alone. Whether its whole host is to pause is for `Host` to say. */
+  readonly perKey: PerKey<string, string> = {
+    key: originOf,
+    limit: (origin) => this.of(origin).host.limits,
+    pauseOnRetry: false,
+  };
+  /** A sitemap has failed for a temporary reason. */
+  lacksSitemap = false;
   readonly #byOrigin = new Map<string, Site>();
 
-  constructor(readonly options: SiteOptions) {}
+  constructor(
+    readonly options: HostOptions,
+    readonly requested: Requested,
+  ) {}
+
+  get all(): Site[] {
+    return [...this.#byOrigin.values()];
+  }
+
+  get hasGaps(): boolean {
+    return this.lacksSitemap || this.all.some(({ host }) => host.throttle.givenUp);
+  }
 
   of(url: string): Site {
     const origin = originOf(url);
     let site = this.#byOrigin.get(origin);
-    if (!site) this.#byOrigin.set(origin, (site = new Site(origin, this.options)));
+    if (!site) this.#byOrigin.set(origin, (site = new Site(new Host(origin, this.options), this.requested)));
     return site;
+  }
+
+  allow(url: string): boolean {
+    return this.#byOrigin.get(originOf(url))?.allows(url) ?? false;
   }
 }
 
 /** What a crawl knows about one origin, and the tasks that make requests to it. */
 class Site {
   #robots = UNREAD;
-  readonly #atOnce: number | Limit;
-  /** `--rate` and the crawl delay. */
-  readonly #pace: RateLimit[] = [];
-  /** The stage knows which URLs were linked to, but not which were reached by a redirect. */
-  readonly #requested = new Set<string>();
   /** The redirects so far of each visit that has not ended, so that a retry goes on from there. */
   readonly #unfinished = new Map<string, Page[]>();
 
   constructor(
-    readonly origin: string,
-    readonly options: SiteOptions,
-  ) {
-    const { adaptive, perHost, rate } = options;
-    const isOverload = (error: unknown): boolean => error instanceof TryAgain;
-    this.#atOnce = adaptive ? new AdaptiveLimit({ max: perHost, isOverload, name: origin }) : perHost;
-    if (rate) this.#pace.push(new RateLimit(1, 1000 / rate, { name: `rate of ${origin}` }));
+    readonly host: Host,
+    readonly requested: Requested,
+  ) {}
+
+  /** Those that robots.txt names, or else the usual one. */
+  get sitemaps(): string[] {
+    const { sitemaps } = this.#robots;
+    return sitemaps.length ? sitemaps : [`${this.host.origin}/sitemap.xml`].filter((url) => this.allows(url));
   }
 
-  get limits(): Limits {
-    return [this.#atOnce, ...this.#pace];
+  allows(url: string): boolean {
+    return url.startsWith(`${this.host.origin}/`) && !this.#robots.refusal(url);
   }
 
   hasVisited(url: string): boolean {
-    return this.#requested.has(url) && !this.#unfinished.has(url);
+    return this.requested.get(url) !== undefined && !this.#unfinished.has(url);
   }
 
   /** Gives a start URL back once robots.txt has been read. */
   async prepare(url: string, task: TaskContext): Promise<string> {
     if (this.#robots !== UNREAD) return url;
-    let reply: Reply = { location: `${this.origin}/robots.txt` };
+    const { host } = this;
+    let reply: Reply = { location: `${host.origin}/robots.txt` };
     // RFC 9309 has these redirects followed even to another origin.
     for (let redirects = 0; reply.location && redirects <= MAX_REDIRECTS; redirects++) {
-      await this.#waitForPace(task);
-      reply = await this.#request(reply.location, 'text', task);
+      await host.waitForPace(task);
+      reply = await this.request(reply.location, 'text', task);
     }
-    this.#robots = robotsFrom(this.origin, reply);
+    this.#robots = robotsFrom(host.origin, reply);
     const { crawlDelay } = this.#robots;
-    if (crawlDelay) this.#pace.push(new RateLimit(1, crawlDelay, { name: `crawl delay of ${this.origin}` }));
+    if (crawlDelay) host.pace.push(new RateLimit(1, crawlDelay, { name: `crawl delay of ${host.origin}` }));
     return url;
   }
 
   /** Redirects are followed here and not as children, because they must not add to the depth. */
   async visit(start: string, task: ExpandContext): Promise<Visit> {
     const { depth } = task;
-    if (this.hasVisited(start)) return { pages: [], links: [] };
+    if (!this.#isFreeFor(start, start)) return { start, pages: [], links: [], last: {} };
     const pages = this.#unfinished.get(start) ?? [];
     this.#unfinished.set(start, pages);
-    this.#requested.add(start);
+    this.requested.set(start, start);
     for (;;) {
       const url = pages.at(-1)?.location ?? start;
-      const refusal = pages.length > MAX_REDIRECTS ? 'too many redirects' : this.#robots.refusal(url);
-      const reply: Reply = refusal ? { error: refusal } : await this.#request(url, 'links', task);
-      const { status, location, error, links = [] } = reply;
-      pages.push({ url, depth, status, location, error });
-      if (!location || !this.#wants(location)) {
+      const last = this.#refusal(url, pages.length) ?? (await this.request(url, 'links', task));
+      const { status, location, error, links = [] } = last;
+      const isCircle = location === url || pages.some((page) => page.url === location);
+      pages.push(
+        isCircle
+          ? { url, depth, location, error: 'redirects in a circle' }
+          : { url, depth, status, location, error },
+      );
+      if (!location || isCircle || !this.#wants(location, start)) {
         this.#unfinished.delete(start);
-        return { pages, links: links.filter((link) => this.#wants(link)) };
+        return { start, pages, links: links.filter((link) => this.#wants(link, link)), last };
       }
-      this.#requested.add(location);
-      await this.#waitForPace(task);
+      this.requested.set(location, start);
+      await this.host.waitForPace(task);
     }
   }
 
-  #wants(url: string): boolean {
-    return url.startsWith(`${this.origin}/`) && !this.#requested.has(url) && !this.#robots.refusal(url);
+  request(url: string, wants: Order['wants'], task: TaskContext): Promise<Reply> {
+    const { timeout, nofollow, maxBytes: pageBytes } = this.host.options;
+    const maxBytes = { links: pageBytes, text: ROBOTS_BYTES, sitemap: SITEMAP_BYTES }[wants];
+    return this.host.request({ url, wants, timeout, maxBytes, nofollow }, task);
   }
 
-  async #request(url: string, wants: Order['wants'], task: TaskContext): Promise<Reply> {
-    const { fetcher, timeout, maxBytes, until } = this.options;
-    const order = { url, wants, timeout, maxBytes: wants === 'text' ? ROBOTS_BYTES : maxBytes };
-    const reply = await fetcher(order, task);
-    if (reply.transient && task.attempt < MAX_ATTEMPTS && !until?.aborted) throw new TryAgain(reply);
-    return reply;
+  #refusal(url: string, redirects: number): Reply | undefined {
+    const error = redirects > MAX_REDIRECTS ? 'too many redirects' : this.#robots.refusal(url);
+    return error ? { error, transient: this.#robots.unknown, unsent: true } : undefined;
   }
 
-  /** The stage paces the first request of a visit. Every other request waits its turn here. */
-  async #waitForPace({ signal }: TaskContext): Promise<void> {
-    if (this.#pace.length) await drain(EMPTY.pipe(withPermit(this.#pace)), undefined, { signal });
+  /** A visit that a crash cut short is made again, and may then request its own URLs again. */
+  #isFreeFor(url: string, start: string): boolean {
+    return (this.requested.get(url) ?? start) === start;
+  }
+
+  #wants(url: string, start: string): boolean {
+    return this.allows(url) && this.#isFreeFor(url, start);
   }
 }

@@ -7,22 +7,29 @@ export const count = (n: number, noun: string): string =>
 /** Counts what a crawl did, for the summary. */
 export class Tally {
   left = 0;
+  /** Whether it gave up on a host or a sitemap. */
+  hasGaps = false;
+  /** Whether a start URL has led to a page, or to another origin. */
+  reached = false;
   readonly #began = performance.now();
   readonly #kinds = { ok: 0, redirected: 0, 'with an error status': 0, failed: 0 };
   readonly #notes: string[] = [];
   #pages = 0;
 
-  /** Whether no page could be fetched at all. */
+  /** Whether the crawl had something to fetch, and no start URL has led to a page. */
   get allFailed(): boolean {
-    return this.#pages > 0 && this.#pages === this.#kinds.failed;
+    return this.#pages > 0 && !this.reached;
   }
 
   add({ url, depth, status, location }: Page): void {
     this.#pages++;
     if (status === undefined) this.#kinds.failed++;
-    else this.#kinds[status < 300 ? 'ok' : status < 400 ? 'redirected' : 'with an error status']++;
-    if (depth === 0 && location && originOf(location) !== originOf(url))
+    else if (status >= 400) this.#kinds['with an error status']++;
+    else this.#kinds[status >= 300 || location ? 'redirected' : 'ok']++;
+    const leavesOrigin = depth === 0 && !!location && originOf(location) !== originOf(url);
+    if (leavesOrigin)
       this.#notes.push(`${url} redirects to another origin. To crawl that, start from ${location}`);
+    this.reached ||= leavesOrigin || this.#kinds.ok > 0;
   }
 
   summary(ending: 'done' | 'stopped' | 'aborted'): string {
@@ -35,6 +42,8 @@ export class Tally {
     ];
     if (ending !== 'done')
       lines.push(`${ending === 'stopped' ? 'Stopped' : 'Aborted'} with ${count(this.left, 'URL')} left.`);
+    else if (this.left) lines.push(`Ended with ${count(this.left, 'URL')} left for the next run.`);
+    if (this.allFailed) lines.push('No start URL has led to a page.');
     return [...lines, ...this.#notes].join('\n');
   }
 }

@@ -1,10 +1,11 @@
+import { gzipSync } from 'node:zlib';
 import { collect } from 'rx-sluice';
 import { describe, expect, it } from 'vitest';
 import { crawl } from '../../examples/crawler/crawl.js';
 import { serveDemoSite } from '../../examples/crawler/demo-site.js';
 import { download } from '../../examples/crawler/download.js';
 import { parseCommand } from '../../examples/crawler/flags.js';
-import { answer, page, redirect, serve } from './helpers.js';
+import { anchors, answer, html, page, redirect, serve } from './helpers.js';
 
 /** Crawls over real sockets, and gives each line as "path depth outcome", sorted. */
 async function run(urls, ...flags) {
@@ -158,5 +159,129 @@ describe('robots.txt', () => {
       '/': page('/a', '/b'),
     });
     expect(lines).toEqual(['/ 0 200', '/b 1 404']);
+  });
+});
+
+describe('a redirect in a circle', () => {
+  it.each([
+    [{ '/': redirect('/') }, ['/ 0 redirects in a circle']],
+    [{ '/': redirect('/a'), '/a': redirect('/') }, ['/ 0 302', '/a 0 redirects in a circle']],
+  ])('gets an error line', async (routes, lines) => {
+    expect((await crawlSite(routes)).lines).toEqual(lines);
+  });
+});
+
+describe('a meta refresh', () => {
+  const refresh = (content, more = '') => html(`<META http-equiv="Refresh" content="${content}">${more}`);
+
+  it.each(['0;url=/home', "5 ; URL = '/home' ", '0.5, home', '0 /home#top'])(
+    'of %j on a page that leads nowhere else is a redirect',
+    async (content) => {
+      const { lines } = await crawlSite(
+        { '/': refresh(content, anchors('/home')), '/home': page() },
+        '--depth',
+        '0',
+      );
+      expect(lines).toEqual(['/ 0 200', '/home 0 200']);
+    },
+  );
+
+  it('is a link on a page that has others, and nothing if it only reloads', async () => {
+    const routes = {
+      '/': refresh('9;url=/a', anchors('/b')),
+      '/a': refresh('30'),
+      '/b': refresh('1;url=/b'),
+    };
+    expect((await crawlSite(routes)).lines).toEqual(['/ 0 200', '/a 1 200', '/b 1 200']);
+  });
+});
+
+describe('nofollow', () => {
+  const tagged = (rules) =>
+    answer(200, { 'content-type': 'text/html', 'x-robots-tag': rules }, anchors('/a'));
+  const meta = (name, rules) => html(`${anchors('/a')}<meta name="${name}" content="${rules}">`);
+
+  it.each([
+    ['rel', html('<a rel="noopener NoFollow" href="/a">'), false],
+    ['rel on one of two links', html(`<a rel=nofollow href=/a></a>${anchors('/a')}`), true],
+    ['a meta tag', meta('ROBOTS', 'noindex, NOFOLLOW'), false],
+    ['a meta tag for this crawler', meta('rx-sluice-crawler', 'none'), false],
+    ['a meta tag for another', meta('otherbot', 'nofollow'), true],
+    ['a meta tag about something else', meta('robots', 'noindex, max-image-preview: none'), true],
+    ['a header', tagged('max-snippet: 20, nofollow'), false],
+    [
+      'a header for this crawler',
+      tagged(['otherbot: noindex', 'RX-Sluice-Crawler: noindex, nofollow']),
+      false,
+    ],
+    ['a header for another', tagged('otherbot: noindex, nofollow'), true],
+  ])('in %s is read only under --nofollow', async (_, route, isFollowed) => {
+    expect((await crawlSite({ '/': route })).hits).toContain('/a');
+    expect((await crawlSite({ '/': route }, '--nofollow')).hits.includes('/a')).toBe(isFollowed);
+  });
+});
+
+describe('--sitemap', () => {
+  const xml = (root, entry, urls) =>
+    `<?xml version="1.0"?>\n<${root}>${urls.map((url) => `<${entry}><loc>\n ${url} </loc></${entry}>`).join('')}</${root}>`;
+  const urlset = (...urls) => xml('urlset', 'url', urls);
+  const file = (body) => answer(200, {}, body);
+
+  it("follows robots.txt's lines through indexes, gzip, redirects and other origins, to allowed pages", async () => {
+    const routes = {};
+    const [site, other] = [await serve(routes), await serve(routes)];
+    const at = (path) => site.origin + path;
+    Object.assign(routes, {
+      '/robots.txt': robots(
+        `Sitemap: ${other.origin}/index\nSitemap: ${at('/list')}\nUser-agent: *\nDisallow: /no`,
+      ),
+      '/index': file(xml('sitemapindex', 'sitemap', [at('/moved'), `${other.origin}/index`])),
+      '/moved': redirect('/map.gz'),
+      '/map.gz': file(
+        gzipSync(urlset(at('/a?x&amp;y'), `<![CDATA[${at('/b')}]]>`, at('/no'), `${other.origin}/c`)),
+      ),
+      '/list': file(`\ufeff${at('/')}\r\n\r\n${at('/d')}\r\n`),
+      '/': page(),
+      '/d': page('/e'),
+    });
+    expect(await run([at('/')], '--sitemap')).toEqual([
+      '/ 0 200',
+      '/a 0 404',
+      '/b 0 404',
+      '/d 0 200',
+      '/e 1 404',
+    ]);
+    expect([other.hits, site.hits.includes('/a?x&y')]).toEqual([['/index'], true]);
+  });
+
+  it('tries /sitemap.xml if robots.txt names none, and passes over the images in it', async () => {
+    const body =
+      '<urlset><url><image:image><image:loc>/i</image:loc></image:image><loc>/a</loc></url><url><loc>/cu';
+    const routes = { '/': page(), '/sitemap.xml': file(body) };
+    expect((await crawlSite(routes, '--sitemap')).lines).toEqual(['/ 0 200', '/a 0 404']);
+    expect((await crawlSite(routes)).hits).toEqual(['/', '/robots.txt']);
+  });
+
+  it.each([
+    ['status 404', () => undefined],
+    ['not a sitemap', () => page('/a')],
+    ['unexpected end of file', () => file(gzipSync(urlset('/a')).subarray(0, 30))],
+    [
+      'larger than 52428800 bytes',
+      () => file(Buffer.concat(Array(51).fill(gzipSync(Buffer.alloc(2 ** 20))))),
+    ],
+    ['more than 50000 entries', () => file('http://a.test/\n'.repeat(50_001))],
+    ['nested too deeply', () => file(`<urlset>${'<a>'.repeat(1e6)}`)],
+  ])('says why one could not be read, and goes on: %s', async (reason, route) => {
+    const { origin } = await serve({ '/': page(), '/sitemap.xml': route() });
+    const notices = [];
+    const { settings } = parseCommand(['--sitemap']);
+    const pages = crawl([`${origin}/`], {
+      ...settings,
+      fetcher: download,
+      onNotice: (text) => notices.push(text),
+    });
+    expect(await collect(pages)).toHaveLength(1);
+    expect(notices).toEqual([`The sitemap ${origin}/sitemap.xml could not be read: ${reason}.`]);
   });
 });

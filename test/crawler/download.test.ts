@@ -93,6 +93,10 @@ describe('download', () => {
     expect(await get(answer(500))).toEqual({ status: 500 });
   });
 
+  it.each([502, 504])('marks a %i as worth another try', async (status) => {
+    expect(await get(answer(status))).toEqual({ status, transient: true });
+  });
+
   it('rejects with the reason of an abort', async () => {
     const controller = new AbortController();
     await expect(get(() => controller.abort('enough'), {}, controller.signal)).rejects.toBe('enough');

@@ -1,52 +1,9 @@
 import { collect, drain } from 'rx-sluice';
 import { describe, expect, it } from 'vitest';
-import { crawl } from '../../examples/crawler/crawl.js';
-import { parseCommand } from '../../examples/crawler/flags.js';
-import { advance, never, numbers, settle, sleep, time, useVirtualTime, watch } from '../helpers.js';
+import { advance, never, settle, useVirtualTime, watch } from '../helpers.js';
+import { busy, simulate, star } from './simulate.js';
 
 useVirtualTime();
-
-/**
- * A crawl of simulated hosts in virtual time. `reply(path, request)` describes them, and may give
- * `takes`, the milliseconds until the answer.
- */
-function simulate(line, reply, options = {}) {
-  const { urls, settings } = parseCommand(line.split(' '));
-  const requests = [];
-  const triesByUrl = {};
-  const running = new Set();
-  async function fetcher({ url }, { signal }) {
-    const { host, pathname: path } = new URL(url);
-    const tries = (triesByUrl[url] = (triesByUrl[url] ?? 0) + 1);
-    const request = { url, host, path, tries, at: time() };
-    running.add(request);
-    const atHost = [...running].filter((other) => other.host === host).length;
-    requests.push(Object.assign(request, { atOnce: running.size, atHost }));
-    const { takes = 10, links = [], location, ...rest } = reply(path, request) ?? {};
-    await sleep(takes, undefined, signal).finally(() => running.delete(request));
-    const resolve = (link) => link && new URL(link, url).href;
-    return {
-      status: rest.error ? undefined : 200,
-      links: links.map(resolve),
-      location: resolve(location),
-      ...rest,
-    };
-  }
-  const left = [];
-  const onEnd = (urls) => left.push(...urls.map((url) => new URL(url).pathname));
-  const pages = crawl(urls, { ...settings, fetcher, onEnd, ...options });
-  return {
-    pages,
-    requests,
-    left,
-    run: async () => (await settle(collect(pages))).value,
-    times: (filter) => requests.filter(filter).map(({ at }) => at),
-    most: (field) => Math.max(...requests.map((request) => request[field])),
-  };
-}
-
-const star = (count) => (path) => (path === '/' ? { links: numbers(count).map((n) => `/${n}`) } : undefined);
-const busy = (retryAfter?) => ({ status: 503, transient: true, retryAfter });
 
 describe('limits', () => {
   it('fill and keep the concurrency over all hosts, robots.txt included', async () => {
@@ -140,7 +97,7 @@ describe('retries', () => {
 
   it.each([
     [5000, 5000],
-    [3_600_000, 60_000],
+    [3_600_000, 3_600_000],
   ])('rest the whole host, and no other, when asked for %i ms', async (asked, waited) => {
     const site = simulate('http://a.test http://b.test --per-host 1', (path, { url, tries }) =>
       url === 'http://a.test/0' && tries === 1 ? busy(asked) : star(2)(path),

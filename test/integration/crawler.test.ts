@@ -91,6 +91,15 @@ describe('the crawler', () => {
   });
 
   it.each([
+    ['redirects in a circle', redirect('/'), { error: 'redirects in a circle' }],
+    ['answers 404', answer(404), { status: 404 }],
+  ])('exits with 1 when its start URL %s', async (_, route, line) => {
+    const run = crawler([(await serve({ '/': route })).origin]);
+    expect([await run.exit, run.lines()]).toMatchObject([1, [line]]);
+    expect(run.stderr).toContain('No start URL has led to a page.');
+  });
+
+  it.each([
     ['seconds', () => '2'],
     ['a date', () => new Date(Date.now() + 4000).toUTCString()],
   ])('never comes back before a Retry-After in %s', async (_, retryAfter) => {
