@@ -245,7 +245,7 @@ export abstract class Part<T, R> implements Watched {
   }
 
   /** Ends with an error that waits for nothing. */
-  protected fail(error: unknown): void {
+  fail(error: unknown): void {
     const ending = { failed: true, error };
     if (this.#closeWith(ending)) this.#announce(ending);
   }
