@@ -3,6 +3,7 @@ import { badArgument, checkCount, checkOptional, checkType } from '../core/check
 import type { StageLimits } from '../limits/limit.js';
 import { FrontierBacklog } from '../tasks/frontier-backlog.js';
 import { makePlan, type TaskOptions } from '../tasks/options.js';
+import { partsFor, type StoredFrontier } from '../tasks/stored-frontier.js';
 import type { ExpandContext, Settled, Task } from '../tasks/task.js';
 import { taskOperator } from './task-operator.js';
 
@@ -22,8 +23,16 @@ export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K, R> {
    * Without it, a value's `depth` is that of the first way found to it, which may not be the shortest.
    */
   readonly maxDepth?: number | undefined;
-  /** How many children may wait before a `BufferOverflowError`. The default is 5,000,000. */
+  /**
+   * How many children may wait before a `BufferOverflowError`. The default is 5,000,000, or no limit
+   * with a `frontier`.
+   */
   readonly maxFrontier?: number | undefined;
+  /**
+   * Keeps the waiting values and the seen keys on disk, so that a later run goes on where this one
+   * ends. It comes from `openFrontier` in `rx-sluice/lmdb`, and needs `distinctBy`.
+   */
+  readonly frontier?: StoredFrontier<T> | undefined;
 }
 
 /**
@@ -39,7 +48,8 @@ export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K, R> {
  * - Order: as tasks finish.
  * - Holds: what `mergeBounded` holds, and the frontier, which grows with the graph.
  * - On error: as `mergeBounded`. A source's error follows the whole expansion of its seeds.
- * - On cancel, and after `until`: the frontier goes to `onDiscard`, so a crawl can be resumed.
+ * - On cancel, and after `until`: the values that wait go to `onDiscard`, without their depths or
+ *   the seen keys. To resume, use `frontier`: what is stored there stays pending, and is not loaded.
  *
  * @example
  * ```ts
@@ -96,10 +106,11 @@ export function expandBounded<T, R>(
     'distinctBy',
     'maxDepth',
     'maxFrontier',
+    'frontier',
     // Known, because it is refused below with the reason.
     'ordered',
   );
-  const { children, distinctBy, maxDepth, maxFrontier } = options;
+  const { children, distinctBy, maxDepth, maxFrontier, frontier } = options;
   checkType(where, 'task', task, 'function');
   checkType(where, 'children', children, 'function');
   checkOptional(where, 'distinctBy', distinctBy, 'function');
@@ -108,6 +119,8 @@ export function expandBounded<T, R>(
   if (plan.ordered)
     throw badArgument(where, 'ordered', 'left out, as only mergeBounded has it', plan.ordered);
   const expansion = { children, distinctBy, maxDepth, maxFrontier };
+  if (frontier !== undefined)
+    return taskOperator(plan, task as Task<T, R>, partsFor(frontier, plan, expansion));
   return taskOperator(plan, task as Task<T, R>, {
     backlog: (host, jobs) => new FrontierBacklog(host, jobs, expansion),
   });

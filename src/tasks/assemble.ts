@@ -18,6 +18,7 @@ import { UnorderedOutput } from './unordered-output.js';
 /** The parts that a caller wants in place of the usual ones. */
 export interface OwnParts<T> {
   readonly backlog?: (host: Host<T>, jobs: Jobs<T>) => Backlog<T> & Feedback<T>;
+  readonly intake?: (host: Host<T>, backlog: Backlog<T>, admission: Admission<T>) => Intake<T>;
   readonly admission?: (host: Host<T>, jobs: Jobs<T>) => Admission<T>;
 }
 
@@ -35,10 +36,12 @@ export function assemble<T>(host: Host<T> & JobOwner<T>, plan: Plan<T>, own: Own
   const admission: Admission<T> = own.admission?.(host, jobs) ?? new Admission(host, plan, jobs);
   const feedback = own.backlog?.(host, jobs);
   const backlog = feedback ?? new PlainBacklog<T>();
-  return { jobs, backlog, feedback, intake: makeIntake(host, backlog, admission), admission, output };
+  const intake = (own.intake ?? makeIntake)(host, backlog, admission);
+  return { jobs, backlog, feedback, intake, admission, output };
 }
 
-const ONE_KEY = { key: noop, limit: Infinity, pauseOnRetry: false };
+/** What stands for `perKey` in a stage that has none. */
+export const ONE_KEY = { key: noop, limit: Infinity, pauseOnRetry: false };
 
 function makeIntake<T>(host: Host<T>, backlog: Backlog<T>, admission: Admission<T>): Intake<T> {
   const { perKey, priority, limits } = admission.plan;

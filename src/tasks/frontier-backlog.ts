@@ -1,33 +1,13 @@
-import { badArgument } from '../core/check.js';
-import { label, overflowError } from '../core/errors.js';
 import { type DiscardReason, MAX_QUEUED } from '../core/options.js';
 import { Ring } from '../core/ring.js';
+import { childrenOf, DepthContext, type Expansion, frontierOverflow } from './expansion.js';
 import { type Frontier, PlainFrontier, type Visit } from './frontier.js';
 import type { Host } from './host.js';
 import type { Job } from './job.js';
 import type { Jobs } from './jobs.js';
 import { LevelFrontier } from './level-frontier.js';
 import type { Backlog, Feedback } from './parts.js';
-import { Context, type ExpandContext } from './task.js';
-
-export interface Expansion<T, R> {
-  readonly children: (result: R, value: T) => Iterable<T>;
-  readonly distinctBy?: ((value: T) => unknown) | undefined;
-  readonly maxDepth?: number | undefined;
-  readonly maxFrontier?: number | undefined;
-}
-
-class DepthContext extends Context implements ExpandContext {
-  constructor(
-    index: number,
-    attempt: number,
-    readonly depth: number,
-  ) {
-    super(index, attempt);
-  }
-}
-
-const ADVICE = 'Its frontier grows with the graph: set distinctBy or maxDepth, or raise maxFrontier.';
+import type { Context } from './task.js';
 
 /** The backlog of `expandBounded`: the seeds from its source, and a frontier that is fed by results. */
 export class FrontierBacklog<T, R> implements Backlog<T>, Feedback<T> {
@@ -102,15 +82,9 @@ export class FrontierBacklog<T, R> implements Backlog<T>, Feedback<T> {
 
   inspect(job: Job<T>, result: unknown): void {
     const { host } = this;
-    const { children } = this.expansion;
     const parent = job.ticket as Visit<T>;
     if (!this.#frontier.wantsChildren(parent)) return;
-    const found = children(result as R, job.value);
-    const iterable = typeof (found as Partial<Iterable<T>> | undefined)?.[Symbol.iterator] === 'function';
-    if (!iterable || typeof found === 'string') {
-      throw badArgument(label(host), 'the result of children', 'an array or other iterable of values', found);
-    }
-    for (const child of found) {
+    for (const child of childrenOf(host, this.expansion, result as R, job.value)) {
       try {
         this.#frontier.add(child, parent);
       } finally {
@@ -121,8 +95,8 @@ export class FrontierBacklog<T, R> implements Backlog<T>, Feedback<T> {
     }
   }
 
-  ended(visit: Visit<T>, started: boolean): void {
-    if (!started && !visit.isSeed) this.#unstarted--;
+  ended(visit: Visit<T>, job?: Job<T>): void {
+    if (!job?.attempt && !visit.isSeed) this.#unstarted--;
     this.#frontier.end(visit);
   }
 
@@ -161,6 +135,6 @@ export class FrontierBacklog<T, R> implements Backlog<T>, Feedback<T> {
     const deepest = waiting.pop() as T;
     // The stage's end reports the others, by what has then really ended it.
     for (const value of waiting) this.arrivals.push(value);
-    this.host.refuse(deepest, overflowError(this.host, maxFrontier, 'maxFrontier', ADVICE));
+    this.host.refuse(deepest, frontierOverflow(this.host, maxFrontier));
   }
 }

@@ -24,7 +24,7 @@ export interface GivingUp<T> {
 
 /** A job will give no more results. */
 export function endJob<T>({ jobs, feedback }: Parts<T>, job: Job<T>): void {
-  if (job.ticket) feedback?.ended(job.ticket, job.attempt > 0);
+  if (job.ticket) feedback?.ended(job.ticket, job);
   jobs.end(job);
 }
 
@@ -55,7 +55,7 @@ export function giveUp<T>(parts: Parts<T>, probe: Probe | undefined, what: Givin
   for (const ticket of withoutJobs.concat(jobs.list().filter(which)).sort((a, b) => a.index - b.index)) {
     if (!(ticket instanceof Job)) {
       losses.values.push(ticket.value);
-      feedback?.ended(ticket, false);
+      feedback?.ended(ticket);
       jobs.held--;
       continue;
     }

@@ -20,5 +20,7 @@ export interface Host<T> extends Named {
   reject(ticket: Ticket<T>, error: unknown): void;
   /** Fails the stage because there is no room for `value`, which is no longer held. */
   refuse(value: T, error: Error): void;
+  /** Ends the stage with an error that waits for nothing. */
+  fail(error: unknown): void;
   discard(values: Iterable<T>, reason: DiscardReason): void;
 }

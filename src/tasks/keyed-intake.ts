@@ -72,7 +72,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     if (!host.mayTake() || !backlog.ready()) return false;
     const ticket = jobs.admit(backlog.take());
     const queue = this.#sort(ticket);
-    if (queue) this.#add(queue, ticket);
+    if (queue) this.add(queue, ticket);
     return true;
   }
 
@@ -100,7 +100,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
       job.key = queue;
       return true;
     }
-    this.#add(queue, job);
+    this.add(queue, job);
     return false;
   }
 
@@ -175,7 +175,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     return wanted;
   }
 
-  #add(queue: KeyQueue<T>, ticket: Ticket<T>): void {
+  protected add(queue: KeyQueue<T>, ticket: Ticket<T>): void {
     // An ordered stage may keep a slot for this very job, and then has to find its key.
     if (ticket instanceof Job) ticket.key = queue;
     queue.add(ticket);

@@ -33,8 +33,8 @@ export interface Feedback<T> {
   contextFor(job: Job<T>): Context;
   /** Sees each result before it is queued. If it throws, the job fails. */
   inspect(job: Job<T>, result: unknown): void;
-  /** The value will give no more results. */
-  ended(ticket: Ticket<T>, started: boolean): void;
+  /** The value will give no more results. It has a job if it got as far as one. */
+  ended(ticket: Ticket<T>, job?: Job<T>): void;
 }
 
 /** Chooses which value starts next. */

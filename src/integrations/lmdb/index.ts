@@ -1,4 +1,6 @@
 /**
+ * A frontier on disk for `expandBounded`. It needs the `lmdb` package.
+ *
  * @packageDocumentation
  */
-export {};
+export { openFrontier } from './open-frontier.js';
