@@ -26,5 +26,6 @@ export { toReadableStream } from './sinks/to-readable-stream.js';
 export * from './sources/index.js';
 export type { BufferDrainOptions } from './operators/batch-stage.js';
 export type { PerKey, TaskOptions } from './tasks/options.js';
+export type { StoredFrontier } from './tasks/stored-frontier.js';
 export type { ExpandContext, Settled, Task, TaskContext } from './tasks/task.js';
 export { TaskGroup, type TaskGroupOptions } from './tasks/task-group.js';
