@@ -3,7 +3,11 @@ import { defineConfig } from 'eslint/config';
 import { createTypeScriptImportResolver } from 'eslint-import-resolver-typescript';
 import { importX } from 'eslint-plugin-import-x';
 import globals from 'globals';
+import { tsImport } from 'tsx/esm/api';
 import tseslint from 'typescript-eslint';
+
+// From the source, so that linting needs no build.
+const sluice = await tsImport('./src/integrations/eslint/index.ts', import.meta.url);
 
 /** The folders of src/, top to bottom. Imports point down this list only, or along one row. */
 const LAYERS = [
@@ -34,7 +38,7 @@ const layering = LAYERS.map((folders, row) => {
 });
 
 export default defineConfig(
-  { ignores: ['dist', 'reports', '.stryker-tmp'] },
+  { ignores: ['**/dist', 'reports', '.stryker-tmp'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
@@ -45,6 +49,8 @@ export default defineConfig(
   },
   {
     files: ['src/**/*.ts', 'examples/**/*.ts'],
+    // Its types come from an install of its own, which lint does not wait for.
+    ignores: ['examples/frameworks/**'],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
@@ -69,5 +75,6 @@ export default defineConfig(
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
   { files: ['test/integration/jest-programs/**'], languageOptions: { globals: globals.jest } },
+  { ...sluice.configs.recommended, files: ['examples/**'] },
   layering,
 );

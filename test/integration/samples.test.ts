@@ -12,7 +12,10 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { ESLint } from 'eslint';
+import { configs } from 'rx-sluice/eslint';
 import ts from 'typescript';
+import { parser } from 'typescript-eslint';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { startRedis } from './redis.js';
 
@@ -28,7 +31,7 @@ const pages = [
   ...['docs', 'examples'].flatMap((folder) =>
     readdirSync(join(ROOT, folder), { recursive: true }).map((file) => join(folder, file)),
   ),
-].filter((page) => page.endsWith('.md'));
+].filter((page) => page.endsWith('.md') && !page.includes('node_modules'));
 
 /** Every fenced block. The reference pages hold those of the doc comments. */
 const blocks = pages.flatMap((page) => {
@@ -98,7 +101,8 @@ describe('samples', () => {
   it('lets none go unrun under another name for its language', () => {
     const isKnown = ({ place, language }) =>
       ['ts', 'js', 'sh', 'json', 'text'].includes(language) ||
-      (language === 'typescript' && place.startsWith('docs/reference/'));
+      // examples/frameworks runs the blocks of its page.
+      (language === 'typescript' && /^docs\/(reference\/|frameworks\.md:)/.test(place));
     expect(blocks.filter((block) => !isKnown(block))).toEqual([]);
   });
 
@@ -119,6 +123,23 @@ describe('samples', () => {
     const printed = stdout.split('\n').filter(Boolean);
     expect(printed.map((line) => line.trim())).toEqual(promisedOutput(code).map((line) => line.trim()));
   });
+});
+
+it('finds nothing for the lint rule to report in any sample', async () => {
+  const eslint = new ESLint({
+    cwd: ROOT,
+    overrideConfigFile: true,
+    overrideConfig: { ...configs.recommended, files: ['**/*.{ts,js}'], languageOptions: { parser } },
+  });
+  const reportsOn = async ({ place, file, code }) => {
+    const [{ messages }] = await eslint.lintText(code, { filePath: file });
+    return messages.map(({ message }) => `${place}: ${message}`);
+  };
+  expect((await Promise.all(samples.map(reportsOn))).flat()).toEqual([]);
+
+  const [readme] = samples;
+  const spoilt = { ...readme, code: readme.code.replaceAll('filter', 'delay') };
+  expect(await reportsOn(spoilt)).toEqual([expect.stringContaining('`delay` queues')]);
 });
 
 describe('links', () => {

@@ -1,4 +1,7 @@
 /**
+ * A plugin for ESLint 9 or later. Its rule, `rx-sluice/no-lost-demand`, finds the stock operators that
+ * lose backpressure in a pipe that uses this library, and names their replacements.
+ *
  * @packageDocumentation
  */
-export {};
+export { configs, type EslintPlugin, meta, rules } from './plugin.js';
