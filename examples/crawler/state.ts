@@ -2,7 +2,8 @@ import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { open, type RootDatabase } from 'lmdb';
-import { type Frontier, openFrontier } from 'rx-sluice/lmdb';
+import type { StoredFrontier } from 'rx-sluice';
+import { openFrontier } from 'rx-sluice/lmdb';
 import { isTemporary } from './download.js';
 import { type Settings, UsageError } from './flags.js';
 import type { Page, Requested, Visit } from './site.js';
@@ -51,7 +52,7 @@ export class State {
 
   private constructor(
     readonly folder: string,
-    readonly frontier: Frontier<string>,
+    readonly frontier: StoredFrontier<string>,
     readonly scope: string[],
     public facts: Facts,
   ) {
