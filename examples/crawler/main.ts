@@ -1,5 +1,6 @@
 import { fstatSync } from 'node:fs';
 import { PassThrough, Writable } from 'node:stream';
+import { promisify } from 'node:util';
 import { tap } from 'rxjs';
 import { Monitor, monitored } from 'rx-sluice';
 import { type Progress, showProgress, shutdownSignals, toWritable } from 'rx-sluice/node';
@@ -36,16 +37,16 @@ function progressStream(): NodeJS.WritableStream {
 
 /** A page is done only once its line has been written. */
 function lineWriter(state: State | undefined, isSilent: boolean): Writable {
-  // The callback below gets the error as well.
+  const write = promisify<string, void>(stdout.write.bind(stdout));
+  // `write` rejects with the error as well.
   stdout.on('error', () => {});
   return new Writable({
     objectMode: true,
     write(page: Page, _encoding, next) {
       if (stdout.isTTY && !isSilent) progress?.clear();
-      stdout.write(isSilent ? '' : `${JSON.stringify(page)}\n`, (error) => {
-        if (!error && !this.destroyed) state?.written(page);
-        next(error);
-      });
+      write(isSilent ? '' : `${JSON.stringify(page)}\n`)
+        .then(() => this.destroyed || state?.written(page))
+        .then(() => next(), next);
     },
   });
 }

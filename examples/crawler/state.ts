@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { open, type RootDatabase } from 'lmdb';
 import type { StoredFrontier } from 'rx-sluice';
@@ -35,7 +35,8 @@ export class State {
   #writeError: unknown;
 
   static async open(folder: string, urls: readonly string[], settings: Settings): Promise<State> {
-    mkdirSync(folder, { recursive: true });
+    if (statSync(folder, { throwIfNoEntry: false })?.isDirectory() === false)
+      throw new UsageError(`--state needs a folder, and ${folder} is a file.`);
     // First, because it keeps a second crawl out of the folder.
     const frontier = await openFrontier<string>(join(folder, 'frontier'));
     try {
@@ -59,7 +60,7 @@ export class State {
     this.#requested = open({ path: join(folder, 'requested'), encoding: 'string', cache: true });
   }
 
-  /** Keys are hashed, since LMDB's are limited in length. Most URLs are their own start, which is stored as ''. */
+  /** Most URLs are their own start, which is stored as ''. */
   readonly requested: Requested = {
     get: (url) => {
       const start = this.#requested.get(keyOf(url));
@@ -102,7 +103,9 @@ export class State {
   }
 }
 
-const keyOf = (url: string): string => createHash('sha256').update(url).digest('base64').slice(0, 22);
+/** LMDB's keys are limited in length, and URLs are not. */
+const keyOf = (url: string): string =>
+  url.length <= 256 ? url : createHash('sha256').update(url).digest('hex');
 
 function readFacts(folder: string, scope: string[]): Facts {
   const refusal = (why: string): Error =>

@@ -1,6 +1,7 @@
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { drain } from 'rx-sluice';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { crawl } from '../../examples/crawler/crawl.js';
@@ -16,9 +17,9 @@ afterEach(() => rmSync(folder, { recursive: true }));
 
 const COMMAND = 'http://a.test --depth 2';
 
-function open(line) {
+function open(line, path = folder) {
   const { urls, settings } = parseCommand(line.split(' '));
-  return State.open(folder, urls, settings);
+  return State.open(path, urls, settings);
 }
 
 // In the stored crawl, / led to /busy and /old, /old redirected to /new, and /busy answered 503.
@@ -73,4 +74,24 @@ describe('a state of format 1', () => {
     writeFileSync(path, readFileSync(path, 'utf8').replace(from, to));
     await expect(open(COMMAND)).rejects.toThrow(reason);
   });
+});
+
+it('a resumed crawl of very long URLs fetches no faster than its reader reads', async () => {
+  const state = await open(COMMAND);
+  const { urls, settings } = parseCommand(`${COMMAND} --concurrency 4`.split(' '));
+  const links = Array.from({ length: 100 }, (_, n) => `http://a.test/${'x'.repeat(3000)}${n}`);
+  let requests = 0;
+  const fetcher = async () => (requests++, { status: 200, links });
+  let read = 0;
+  await drain(crawl(urls, { ...settings, fetcher, state }), async (page) => {
+    if (++read === 2) await sleep(50);
+    expect(requests).toBeLessThanOrEqual(read + 6);
+    state.written(page);
+  });
+  expect([read, state.frontier.pending]).toEqual([101, 0]);
+  await state.close();
+});
+
+it('a state cannot be kept in a file', async () => {
+  await expect(open(COMMAND, join(folder, 'crawl'))).rejects.toThrow('--state needs a folder');
 });
