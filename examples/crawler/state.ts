@@ -1,12 +1,11 @@
-import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { open, type RootDatabase } from 'lmdb';
 import type { StoredFrontier } from 'rx-sluice';
 import { openFrontier } from 'rx-sluice/lmdb';
 import { isTemporary } from './download.js';
 import { type Settings, UsageError } from './flags.js';
-import type { Page, Requested, Visit } from './site.js';
+import { RequestedOnDisk } from './requested.js';
+import type { Page, Visit } from './site.js';
 
 const VERSION = 1;
 
@@ -31,8 +30,7 @@ interface Facts {
 export class State {
   /** The last page of each visit that is done once that page's line is written. */
   readonly #awaited = new Map<Page, string>();
-  readonly #requested: RootDatabase<string, string>;
-  #writeError: unknown;
+  readonly requested: RequestedOnDisk;
 
   static async open(folder: string, urls: readonly string[], settings: Settings): Promise<State> {
     if (statSync(folder, { throwIfNoEntry: false })?.isDirectory() === false)
@@ -57,22 +55,8 @@ export class State {
     readonly scope: string[],
     public facts: Facts,
   ) {
-    this.#requested = open({ path: join(folder, 'requested'), encoding: 'string', cache: true });
+    this.requested = new RequestedOnDisk(join(folder, 'requested'));
   }
-
-  /** Most URLs are their own start, which is stored as ''. */
-  readonly requested: Requested = {
-    get: (url) => {
-      const start = this.#requested.get(keyOf(url));
-      return start === '' ? url : start;
-    },
-    set: (url, start) => {
-      if (this.#writeError) throw this.#writeError;
-      this.#requested
-        .put(keyOf(url), start === url ? '' : start)
-        .catch((error: unknown) => (this.#writeError = error));
-    },
-  };
 
   /** The pages of a visit that get a line. One that has failed for a temporary reason stays pending. */
   linesOf({ start, pages, last }: Visit): Page[] {
@@ -99,13 +83,9 @@ export class State {
   }
 
   async close(): Promise<void> {
-    await this.#requested.close().finally(() => this.frontier.close());
+    await this.requested.close().finally(() => this.frontier.close());
   }
 }
-
-/** LMDB's keys are limited in length, and URLs are not. */
-const keyOf = (url: string): string =>
-  url.length <= 256 ? url : createHash('sha256').update(url).digest('hex');
 
 function readFacts(folder: string, scope: string[]): Facts {
   const refusal = (why: string): Error =>
