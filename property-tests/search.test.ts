@@ -1,5 +1,8 @@
+import { rmSync } from 'node:fs';
 import fc from 'fast-check';
+import { openFrontier } from 'rx-sluice/lmdb';
 import { it } from 'vitest';
+import { useStorePaths } from '../test/lmdb/helpers.js';
 import { listedAgenda } from './harness/agenda.js';
 import { record, scriptsOf, TASK_SHAPES } from './harness/script.js';
 import { TICK, useWorld } from './harness/world.js';
@@ -12,6 +15,27 @@ import { maybe, pickFrom, upTo } from './subjects/subject.js';
 import { ANY_LIMITS, NUMERIC, taskFields } from './subjects/tasks.js';
 
 useWorld();
+
+const newPath = useStorePaths();
+
+/** Runs a pipeline whose one stage is `expandBounded`. */
+type Runner = (pipeline: Pipeline, order: number[]) => Promise<Iterable<string>>;
+
+const inMemory: Runner = (pipeline, order) => run(pipeline, listedAgenda(order));
+
+const onDisk: Runner = async (pipeline, order) => {
+  const path = newPath();
+  const frontier = await openFrontier(path);
+  try {
+    const stages = pipeline.stages.map(
+      ([name, spec]) => [name, { ...(spec as ExpandSpec), frontier }] as const,
+    );
+    return await inMemory({ ...pipeline, stages }, order);
+  } finally {
+    await frontier.close();
+    rmSync(path, { recursive: true });
+  }
+};
 
 const NODES = 16;
 
@@ -35,9 +59,11 @@ const stage = record<ExpandSpec>({
 const choices = fc.array(upTo(5), { minLength: 20, maxLength: 20 });
 
 it.each([
-  ['ready', 'fromPull(array)', 0],
-  ['late', 'fromPull(async iterable)', 4 * TICK],
-])('visits what a breadth-first search would, with %s seeds', (_when, source, ms) => {
+  ['ready seeds', 'fromPull(array)', 0, inMemory, 400],
+  ['late seeds', 'fromPull(async iterable)', 4 * TICK, inMemory, 400],
+  ['ready seeds, on disk', 'fromPull(array)', 0, onDisk, 50],
+  ['late seeds, on disk', 'fromPull(async iterable)', 4 * TICK, onDisk, 50],
+])('visits what a breadth-first search would, with %s', (_when, source, ms, runner, runs) => {
   const holds = async (spec: ExpandSpec, count: number, order: number[]) => {
     const pipeline = {
       source: [source, { count, falsy: 0, ms }],
@@ -46,9 +72,9 @@ it.each([
       injections: [],
       primitiveAbort: false,
     } as const;
-    await run(pipeline, listedAgenda(order));
+    await runner(pipeline, order);
   };
-  return check(fc.asyncProperty(fc.noBias(stage), upTo(3, 1), choices, holds), 400);
+  return check(fc.asyncProperty(fc.noBias(stage), upTo(3, 1), choices, holds), runs);
 });
 
 /** Its tasks seldom fail, so that the search gets far enough for its frontier to matter. */
@@ -64,23 +90,23 @@ const troubled = record<ExpandSpec>({
   throwsAt: maybe(upTo(12), 1),
 });
 
-it('keeps the laws deep in a search, when its frontier overflows or distinctBy throws', async () => {
-  const kinds = new Kinds([
-    'distinctBy fails a seed',
-    'distinctBy fails a parent',
-    'frontier overflow',
-    'level held back',
-    'shorter way passed on',
-    'child brought within reach',
-  ]);
-  const sources = pickFrom(SOURCES, [
-    'fromPull(array)',
-    'fromPull(async iterable)',
-    'fromPull(unpaced Observable)',
-  ]);
-  const stages = fc.noBias(troubled).map((spec) => [['expandBounded', spec] as const]);
-  const holds = async (pipeline: Pipeline, order: number[]) =>
-    kinds.add(await run(pipeline, listedAgenda(order)));
-  await check(fc.asyncProperty(pipelines(sources, stages, pickFrom(READERS), 120), choices, holds), 500);
-  kinds.expectAllReached();
-});
+const TROUBLES = ['distinctBy fails a seed', 'distinctBy fails a parent', 'level held back'];
+
+it.each([
+  ['', inMemory, 500, ['frontier overflow', 'shorter way passed on', 'child brought within reach']],
+  [', on disk', onDisk, 200, ['left on disk']],
+])(
+  'keeps the laws deep in a search, when its frontier overflows or distinctBy throws%s',
+  async (_where, runner, runs, own) => {
+    const kinds = new Kinds([...TROUBLES, ...own]);
+    const sources = pickFrom(SOURCES, [
+      'fromPull(array)',
+      'fromPull(async iterable)',
+      'fromPull(unpaced Observable)',
+    ]);
+    const stages = fc.noBias(troubled).map((spec) => [['expandBounded', spec] as const]);
+    const holds = async (pipeline: Pipeline, order: number[]) => kinds.add(await runner(pipeline, order));
+    await check(fc.asyncProperty(pipelines(sources, stages, pickFrom(READERS), 120), choices, holds), runs);
+    kinds.expectAllReached();
+  },
+);

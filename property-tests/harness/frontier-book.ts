@@ -1,4 +1,4 @@
-import type { DiscardReason } from 'rx-sluice';
+import type { DiscardReason, StoredFrontier } from 'rx-sluice';
 import type { TaskBook } from './task-book.js';
 import type { Item } from './task-item.js';
 import { nameOf } from './values.js';
@@ -10,6 +10,7 @@ export interface FrontierSpec {
   readonly maxFrontier?: number;
   /** The call of `distinctBy` that throws. An injected throw seldom lands there. */
   readonly throwsAt?: number;
+  readonly frontier?: StoredFrontier<unknown>;
 }
 
 /** A value that the stage is placing, and for a child the visit and the result that gave it. */
@@ -65,6 +66,7 @@ export class FrontierBook {
     });
     if (this.#maxFrontier < Infinity) world.whenQuiet.push(() => this.#checkSize());
     world.whenOver.push(() => this.#bookUnstarted());
+    if (spec.frontier) world.whenOver.push(() => this.#bookStored(spec.frontier!));
   }
 
   readonly itemOf = (value: unknown): Item => {
@@ -107,7 +109,8 @@ export class FrontierBook {
     this.#placing = find;
     if (find.value !== value) book.world.reach('shorter way passed on');
     if (!throws) {
-      if (!book.items.has(this.#idOf(value))) this.#bringWithinReach(value);
+      // A store asks for the key of a child that is too deep, and needs none to bring it within reach.
+      if (!this.spec.frontier && !book.items.has(this.#idOf(value))) this.#bringWithinReach(value);
       return this.visitOf(value);
     }
     this.#depthsUnknown = true;
@@ -216,6 +219,18 @@ export class FrontierBook {
         this.#expect(spare, 'Conservation', `reported ${nameOf(item.value)} twice`);
       }
     }
+  }
+
+  /** A run that is cut short reports nothing that it has stored. Each such value has to be pending. */
+  #bookStored({ pending, finished }: StoredFrontier<unknown>) {
+    const { items, output, until } = this.book;
+    const kept = [...items.values()].filter((item) => !item.run && !item.failure && !item.discarded);
+    if (output.state === 'completed' && !until) return;
+    const started = [...items.values()].filter((item) => item.run).length;
+    const due = kept.filter((item) => !item.foundBy?.discarded).length;
+    this.#expect(pending + finished >= started + due, 'Conservation', 'has not stored all that it has found');
+    for (const item of kept) item.discarded = 'stopped';
+    if (due) this.book.world.reach('left on disk');
   }
 
   #expect(holds: unknown, law: Law, what: string) {

@@ -82,6 +82,7 @@ function wireExpand(input: Edge, spec: ExpandSpec, who: string): Edge {
     {
       ...book.options(itemOf, (value, reason) => frontier.discard(value, reason)),
       children,
+      frontier: spec.frontier,
       maxDepth: spec.maxDepth,
       maxFrontier: spec.maxFrontier,
       distinctBy: spec.distinct ? (value) => frontier.distinctBy(value) : undefined,

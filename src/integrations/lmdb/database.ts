@@ -66,8 +66,8 @@ export class Database {
     this.#root = lmdb.open({ path: join(path, DATA), noSubdir: true, overlappingSync: false });
   }
 
-  table<K extends lmdb.Key, V>(name: string): Table<K, V> {
-    return this.#root.openDB<V, K>({ name });
+  table<K extends lmdb.Key, V>(name: string, encoding: 'msgpack' | 'binary' = 'msgpack'): Table<K, V> {
+    return this.#root.openDB<V, K>({ name, encoding });
   }
 
   /** Runs an action on the tables. It must run no users' code, and if it throws the database has failed. */

@@ -1,63 +1,15 @@
 import { Heap } from '../../core/heap.js';
+import { MOST_OPEN_LANES } from './bounds.js';
 import type { Database, Table } from './database.js';
 import type { Digest } from './digest.js';
+import { goesBefore, Lane, type Line, nameOf } from './lane.js';
 import type { Node, Nodes } from './nodes.js';
-
-/** With more lanes than this on the heap, each one that is used goes to the shelf afterwards. */
-const MOST_OPEN = 4096;
-
-/** Nodes of one rank, each pointing to the next. So a change touches pages near those of its neighbours in time. */
-type Line = [rank: number, head: number, tail: number];
-
-/** Where a lane stands among those of its level: the lowest goes first. */
-type Order = [major: number, minor: number];
-
-type Row = [key: Digest, level: number, best: Line, otherLines: number, order: Order];
-
-/** The waiting values of one key at one level, as a line for each rank. */
-export class Lane {
-  /** Its place in its level's heap, or -1. */
-  place = -1;
-  /** Whether the table of open lanes has it. */
-  listed = false;
-  readonly name: string;
-
-  constructor(
-    readonly key: Digest,
-    readonly level: number,
-    /** The line of the highest rank. The others are only on disk. */
-    public best: Line,
-    public otherLines: number,
-    public order: Order,
-  ) {
-    this.name = nameOf(key, level);
-  }
-
-  get rank(): number {
-    return this.best[0];
-  }
-
-  get head(): number {
-    return this.best[1];
-  }
-
-  get row(): Row {
-    return [this.key, this.level, this.best, this.otherLines, this.order];
-  }
-}
+import { OpenLanes } from './open-lanes.js';
 
 interface Level {
   readonly ready: Heap<Lane>;
   /** Its first lane on the shelf: `null` if there is none, and `undefined` if that has to be looked up. */
   shelved: Lane | null | undefined;
-}
-
-function nameOf(key: Digest, level: number): string {
-  return level ? key + level : key;
-}
-
-export function goesBefore({ order: a }: Lane, { order: b }: Lane): boolean {
-  return a[0] === b[0] ? a[1] < b[1] : a[0] < b[0];
 }
 
 /** Turns a rank into a key that sorts the highest first. It never gives -0, which lmdb sorts apart from 0. */
@@ -76,43 +28,36 @@ export class Lanes {
   /** How many turns have been given out. */
   turns = 0;
   readonly #nodes: Nodes;
-  readonly #openTable: Table<string, Row>;
-  readonly #shelvedTable: Table<string, Row>;
-  readonly #shelf: Table<(number | string)[], Row>;
+  readonly #shelvedTable: Table<string, Buffer>;
+  readonly #shelf: Table<(number | string)[], Buffer>;
   readonly #lines: Table<(string | number)[], Line>;
-  readonly #open = new Map<string, Lane>();
-  readonly #changed = new Set<Lane>();
+  readonly #open: OpenLanes;
   readonly #levels = new Map<number, Level>();
   /** Open lanes that are out of the order for now, by key. */
   readonly #parked = new Map<Digest, Set<Lane>>();
 
   constructor(database: Database, nodes: Nodes) {
     this.#nodes = nodes;
-    this.#openTable = database.table('open lanes');
-    this.#shelvedTable = database.table('shelved lanes');
-    this.#shelf = database.table('shelf');
+    this.#open = new OpenLanes(database);
+    this.#shelvedTable = database.table('shelved lanes', 'binary');
+    this.#shelf = database.table('shelf', 'binary');
     this.#lines = database.table('lines');
   }
 
-  /** Starts afresh from the tables, with nothing parked. */
+  /** Puts every open lane in the order, for a new run. */
   load(): void {
-    this.flush();
-    for (const map of [this.#open, this.#levels, this.#parked]) map.clear();
-    for (const { value } of this.#openTable.getRange()) {
-      const lane = new Lane(...value);
-      lane.listed = true;
-      this.#open.set(lane.name, lane);
-      this.#level(lane.level).ready.push(lane);
-    }
+    this.#levels.clear();
+    this.#parked.clear();
+    for (const lane of this.#open.byName.values()) this.#level(lane.level).ready.push(lane);
   }
 
   add(node: Node, key: Digest, level: number, rank: number, atFront: boolean): void {
     const name = nameOf(key, level);
     const alone: Line = [rank, node.id, node.id];
-    let lane = this.#open.get(name) ?? this.#findShelved(name, level);
+    let lane = this.#open.byName.get(name) ?? this.#findShelved(name, level);
     if (!lane) {
       lane = new Lane(key, level, alone, 0, [0, this.turns++]);
-      this.#open.set(name, lane);
+      this.#open.add(lane);
     } else if (rank === lane.rank) {
       this.#join(lane.best, node, atFront);
     } else if (rank > lane.rank) {
@@ -125,7 +70,7 @@ export class Lanes {
       else lane.otherLines++;
       this.#lines.putSync([name, descending(rank)], line ?? alone);
     }
-    this.#changed.add(lane);
+    this.#open.changed(lane);
     // Only a new first value can change the lane's place, or be a reason to end its parking.
     if (lane.head === node.id || (lane.place < 0 && !this.#parked.get(key)?.has(lane))) this.#place(lane);
   }
@@ -168,11 +113,7 @@ export class Lanes {
   }
 
   flush(): void {
-    for (const lane of this.#changed) {
-      this.#openTable.putSync(lane.name, lane.row);
-      lane.listed = true;
-    }
-    this.#changed.clear();
+    this.#open.flush();
   }
 
   #level(level: number): Level {
@@ -199,37 +140,35 @@ export class Lanes {
   #toBack(lane: Lane): void {
     this.#leaveOrder(lane);
     lane.order = [0, this.turns++];
-    this.#changed.add(lane);
+    this.#open.changed(lane);
     this.#place(lane);
   }
 
   #place(lane: Lane): void {
     this.#leaveOrder(lane);
     if (this.byRank) lane.order = [descending(lane.rank), lane.head];
-    if (this.#open.size > MOST_OPEN) this.#shelve(lane);
+    if (this.#open.byName.size > MOST_OPEN_LANES) this.#shelve(lane);
     else this.#level(lane.level).ready.push(lane);
   }
 
   #leaveOrder(lane: Lane): void {
     if (lane.place >= 0) this.#level(lane.level).ready.removeAt(lane.place);
     lane.place = -1;
-    const parked = this.#parked.get(lane.key);
+    const parked = this.#parked.size ? this.#parked.get(lane.key) : undefined;
     if (parked?.delete(lane) && !parked.size) this.#parked.delete(lane.key);
   }
 
   #close(lane: Lane): void {
     this.#leaveOrder(lane);
-    this.#open.delete(lane.name);
-    this.#changed.delete(lane);
-    if (lane.listed) this.#openTable.removeSync(lane.name);
-    lane.listed = false;
+    this.#open.remove(lane);
   }
 
   #shelve(lane: Lane): void {
     const state = this.#level(lane.level);
+    const bytes = lane.write();
     this.#close(lane);
-    this.#shelvedTable.putSync(lane.name, lane.row);
-    this.#shelf.putSync([lane.level, ...lane.order, lane.name], lane.row);
+    this.#shelvedTable.putSync(lane.name, bytes);
+    this.#shelf.putSync([lane.level, ...lane.order, lane.name], bytes);
     if (state.shelved === null || (state.shelved && goesBefore(lane, state.shelved))) state.shelved = lane;
   }
 
@@ -237,12 +176,12 @@ export class Lanes {
     const state = this.#level(level);
     if (state.shelved !== undefined) return state.shelved;
     const [first] = this.#shelf.getRange({ start: [level], end: [level + 1], limit: 1 });
-    return (state.shelved = first ? new Lane(...first.value) : null);
+    return (state.shelved = first ? Lane.read(first.value) : null);
   }
 
   #findShelved(name: string, level: number): Lane | undefined {
     const row = this.#level(level).shelved === null ? undefined : this.#shelvedTable.get(name);
-    return row && this.#unshelve(new Lane(...row));
+    return row && this.#unshelve(Lane.read(row));
   }
 
   #unshelve(lane: Lane): Lane {
@@ -250,8 +189,7 @@ export class Lanes {
     this.#shelvedTable.removeSync(lane.name);
     this.#shelf.removeSync([lane.level, ...lane.order, lane.name]);
     if (state.shelved?.name === lane.name) state.shelved = undefined;
-    this.#open.set(lane.name, lane);
-    this.#changed.add(lane);
+    this.#open.add(lane);
     return lane;
   }
 }

@@ -1,16 +1,12 @@
+import { MOST_BYTES, MOST_CHANGES, MOST_MARKS } from './bounds.js';
 import type { Database, Table } from './database.js';
 import type { Digest } from './digest.js';
-import { goesBefore, type Lane, Lanes } from './lanes.js';
+import { goesBefore, type Lane } from './lane.js';
+import { Lanes } from './lanes.js';
 import { Links } from './links.js';
 import { type Node, Nodes } from './nodes.js';
 import { Seen } from './seen.js';
 import type { Packed } from './values.js';
-
-/** A commit follows this many marks, which is all that a crash can forget. */
-const MOST_MARKS = 500;
-/** These two bound what waits on the heap for a commit. */
-const MOST_CHANGES = 20_000;
-const MOST_BYTES = 4 * 2 ** 20;
 
 interface Totals {
   pending: number;
@@ -60,7 +56,7 @@ export class Store {
   readonly #totals: Totals;
   readonly #inLanes: Map<number, number>;
   /** Those taken since the last commit. Most are done before the next, and never reach the table. */
-  readonly #newlyTaken = new Set<number>();
+  readonly #newlyTaken = new Map<Digest, number>();
   readonly #loans = new Map<number, Loan>();
   readonly #loansByLevel = new Map<number, number>();
   /** How many pending values this run has taken. */
@@ -132,7 +128,8 @@ export class Store {
     database.use(() => {
       this.#flush();
       this.#lanes.byRank = byRank;
-      for (const part of [this.#seen, this.#lanes, this.#links]) part.load();
+      this.#lanes.load();
+      this.#links.load();
       this.#findLeft(totals.nodes);
     });
     totals.run++;
@@ -197,7 +194,7 @@ export class Store {
     this.#change(() => {
       const level = this.#levelOf(loan);
       this.#endLoan(loan);
-      this.#untake(loan.id);
+      this.#untake(loan.id, loan.digest);
       this.#lanes.add(this.#nodes.get(loan.id) as Node, key, level, rank, atFront);
       count(this.#inLanes, level, 1);
     });
@@ -236,25 +233,30 @@ export class Store {
     this.#change(() => {
       this.#endLoan(loan);
       const isDone = outcome === 'completed' ? loan.marked : outcome === 'completed without results';
-      if (isDone) this.#finish(loan.id);
+      if (isDone) this.#finish(loan.id, loan.digest);
     });
   }
 
   /** Tells whether the key is known. */
   mark(digest: Digest): boolean {
     return this.#change(() => {
-      const sighting = this.#seen.get(digest);
-      if (!sighting || sighting[1] > this.#totals.maxDepth) return false;
-      const [id] = sighting;
+      const id = this.#newlyTaken.get(digest) ?? this.#idWithinReach(digest);
+      if (id === undefined) return false;
       const loan = this.#loans.get(id);
       if (loan) loan.marked = true;
-      else if (this.#newlyTaken.has(id) || this.#takenTable.get(id) === this.#totals.run) this.#finish(id);
+      else if (this.#newlyTaken.has(digest) || this.#takenTable.get(id) === this.#totals.run)
+        this.#finish(id, digest);
       else {
         const node = this.#nodes.get(id);
         if (node) this.#nodes.put({ ...node, marked: true });
       }
       return true;
     });
+  }
+
+  #idWithinReach(digest: Digest): number | undefined {
+    const sighting = this.#seen.get(digest);
+    return sighting && sighting[1] <= this.#totals.maxDepth ? sighting[0] : undefined;
   }
 
   #change<V>(action: () => V): V {
@@ -273,7 +275,7 @@ export class Store {
     if (depth >= oldDepth || maxDepth === Infinity) return;
     this.#links.becameShallower(digest, depth);
     const node = this.#nodes.get(id);
-    if (node && !this.#newlyTaken.has(id) && !this.#takenTable.doesExist(id)) {
+    if (node && !this.#newlyTaken.has(digest) && !this.#takenTable.doesExist(id)) {
       // A line cannot let go of a node in its middle, so a new node takes over. The search would have
       // met the key here first, so this is the value that it would visit.
       this.#make(digest, depth, value ?? (node.value as Packed), node.marked);
@@ -316,7 +318,7 @@ export class Store {
 
   #lend({ id, digest, value, depth, marked }: Node): Loan {
     const loan = { id, digest, value: value as Packed, depth, marked, batches: 0 };
-    this.#newlyTaken.add(id);
+    this.#newlyTaken.set(digest, id);
     this.#taken++;
     this.#loans.set(id, loan);
     count(this.#loansByLevel, this.#levelOf(loan), 1);
@@ -328,13 +330,13 @@ export class Store {
     count(this.#loansByLevel, this.#levelOf(loan), -1);
   }
 
-  #untake(id: number): void {
-    if (!this.#newlyTaken.delete(id)) this.#takenTable.removeSync(id);
+  #untake(id: number, digest: Digest): void {
+    if (!this.#newlyTaken.delete(digest)) this.#takenTable.removeSync(id);
     this.#taken--;
   }
 
-  #finish(id: number): void {
-    this.#untake(id);
+  #finish(id: number, digest: Digest): void {
+    this.#untake(id, digest);
     this.#nodes.remove(id);
     this.#totals.pending--;
     this.#totals.finished++;
@@ -343,8 +345,9 @@ export class Store {
 
   #flush(): void {
     const totals = this.#totals;
-    for (const part of [this.#nodes, this.#seen, this.#lanes]) part.flush();
-    for (const id of this.#newlyTaken) this.#takenTable.putSync(id, totals.run);
+    this.#nodes.flush();
+    this.#lanes.flush();
+    for (const id of this.#newlyTaken.values()) this.#takenTable.putSync(id, totals.run);
     this.#newlyTaken.clear();
     this.#totalsTable.putSync('totals', { ...totals, turns: this.#lanes.turns, levels: [...this.#inLanes] });
     this.#marks = this.#changes = 0;

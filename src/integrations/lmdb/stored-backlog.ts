@@ -10,12 +10,12 @@ import { lookaheadOf, type Plan } from '../../tasks/options.js';
 import type { Backlog, Feedback } from '../../tasks/parts.js';
 import type { StoredExpansion } from '../../tasks/stored-frontier.js';
 import type { Context } from '../../tasks/task.js';
+import { LINKS_IN_A_BATCH } from './bounds.js';
 import { type Digest, digestOfDistinct, digestOfKey } from './digest.js';
-import type { Lane } from './lanes.js';
+import type { Lane } from './lane.js';
 import type { Loan, Store } from './store.js';
 import { pack, unpack } from './values.js';
 
-const LINKS_IN_A_BATCH = 256;
 const NO_KEY = digestOfKey(undefined);
 /** The rank of a seed that is to let its key's children go first, which keeps the frontier small. */
 const LAST = -1;

@@ -6,11 +6,9 @@ import type { Job, Ticket } from '../../tasks/job.js';
 import type { KeyQueue } from '../../tasks/key-queue.js';
 import { KeyedIntake } from '../../tasks/keyed-intake.js';
 import { InTurns, type StartOrder } from '../../tasks/start-order.js';
-import type { Lane } from './lanes.js';
+import { MOST_HELD } from './bounds.js';
+import type { Lane } from './lane.js';
 import type { StoredBacklog, Visit } from './stored-backlog.js';
-
-/** How many values may wait on the heap for their keys or for a retry, unless `lookahead` is more. */
-const MOST_HELD = 10_000;
 
 /** A value comes from the store with its priority. */
 class ByStoredPriority<T> extends ByPriority<T> {

@@ -1,0 +1,60 @@
+import type { Digest } from './digest.js';
+
+/** Nodes of one rank, each pointing to the next. So a change touches pages near those of its neighbours in time. */
+export type Line = [rank: number, head: number, tail: number];
+
+/** Where a lane stands among those of its level: the lowest goes first. */
+export type Order = [major: number, minor: number];
+
+const DIGEST_BYTES = 22;
+export const LANE_BYTES = DIGEST_BYTES + 7 * 8;
+
+export function nameOf(key: Digest, level: number): string {
+  return level ? key + level : key;
+}
+
+export function goesBefore({ order: a }: Lane, { order: b }: Lane): boolean {
+  return a[0] === b[0] ? a[1] < b[1] : a[0] < b[0];
+}
+
+/** The waiting values of one key at one level, as a line for each rank. */
+export class Lane {
+  /** Its place in its level's heap, or -1. */
+  place = -1;
+  /** Its place in the table of open lanes, or -1. */
+  slot = -1;
+  readonly name: string;
+
+  constructor(
+    readonly key: Digest,
+    readonly level: number,
+    /** The line of the highest rank. The others are only on disk. */
+    public best: Line,
+    public otherLines: number,
+    public order: Order,
+  ) {
+    this.name = nameOf(key, level);
+  }
+
+  static read(bytes: Buffer, at = 0): Lane {
+    const field = (i: number): number => bytes.readDoubleLE(at + DIGEST_BYTES + 8 * i);
+    const key = bytes.toString('latin1', at, at + DIGEST_BYTES);
+    return new Lane(key, field(0), [field(1), field(2), field(3)], field(4), [field(5), field(6)]);
+  }
+
+  get rank(): number {
+    return this.best[0];
+  }
+
+  get head(): number {
+    return this.best[1];
+  }
+
+  write(bytes: Buffer = Buffer.allocUnsafe(LANE_BYTES), at = 0): Buffer {
+    const { key, best, order } = this;
+    for (let i = 0; i < DIGEST_BYTES; i++) bytes[at++] = key.charCodeAt(i);
+    for (const field of [this.level, best[0], best[1], best[2], this.otherLines, order[0], order[1]])
+      at = bytes.writeDoubleLE(field, at);
+    return bytes;
+  }
+}
