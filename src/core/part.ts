@@ -161,7 +161,7 @@ export abstract class Part<T, R> implements Watched {
    * Runs users' code while a value is in no queue, or the counts are half updated, so that no step
    * can end the stream or start anything meanwhile. The caller pumps afterwards.
    */
-  protected withoutSteps<V>(action: () => V): V {
+  withoutSteps<V>(action: () => V): V {
     const wasPumping = this.#pumping;
     this.#pumping = true;
     try {

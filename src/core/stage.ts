@@ -15,7 +15,7 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
   readonly demand: Demand;
   protected readonly ownDemand = new DemandSignal(true);
   protected readonly inlet: Inlet<T>;
-  protected readonly maxQueued: number;
+  readonly maxQueued: number;
   protected failFast = false;
   /**
    * The value being taken came against a closed demand. Its source will not wait for the event
@@ -98,7 +98,7 @@ export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {
   }
 
   /** Closes the demand first, so that no paced source emits into a chain that is half torn down. */
-  protected disconnect(): void {
+  disconnect(): void {
     this.ownDemand.open = false;
     this.inlet.close();
   }

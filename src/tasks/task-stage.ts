@@ -1,22 +1,20 @@
 import type { Observable } from 'rxjs';
-import { isAbort, onAbort } from '../core/abort.js';
-import { overflowError } from '../core/errors.js';
+import { onAbort } from '../core/abort.js';
 import type { DiscardReason } from '../core/options.js';
-import { COMPLETED, type Downstream } from '../core/part.js';
+import type { Downstream } from '../core/part.js';
 import type { Description } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Stage } from '../core/stage.js';
 import { resumeHere } from '../limits/resume.js';
 import type { Admission } from './admission.js';
 import { Deadline, timeoutError } from './deadline.js';
-import { cutShort, endJob, giveUp, type GivingUp } from './give-up.js';
-import type { Host } from './host.js';
+import { type FailingStage, Failures } from './failures.js';
+import { endJob } from './give-up.js';
 import { type Job, type JobOwner, State, type Ticket } from './job.js';
 import type { Jobs } from './jobs.js';
 import type { Plan } from './options.js';
 import type { Output } from './output.js';
 import type { Backlog, Feedback, Intake, Parts } from './parts.js';
-import { AT_ONCE, delayBeforeRetry } from './retries.js';
 import { Context, type Settled, type Task } from './task.js';
 import { isWindow, mayBeHot } from './windows.js';
 
@@ -24,26 +22,19 @@ export interface TaskDescription extends Description {
   readonly tasks: Parts<unknown>;
 }
 
-const ONE_TASK_OVERFLOWS =
-  'They are results of one task that cannot be paused: create its Observable with fromPull.';
-const RUNNING_ON_OVERFLOWS =
-  'They are results of one task that has to run on, so that an earlier value can get its permit: raise maxQueued or the limit.';
-const GROUPS_OVERFLOW =
-  'They are results of Observables, such as groups or windows, that had to be subscribed at once: pace their source with fromPull.';
-
 function success<T>(job: Job<T>, value: unknown): Settled<T, unknown> {
   return { ok: true, input: job.value, value };
 }
 
 /**
  * The engine of `mergeBounded`, `expandBounded` and `TaskGroup`. It moves values through the parts
- * that it is handed, and decides what a failure, `until` or an overflow gives up.
+ * that it is handed.
  *
  * `next`, `jobResolved`, `jobEmitted` and `wake` each begin with a short cut for the commonest case.
  * It does what a step would, and hands over to the pump if anything else happens meanwhile.
  * Flags are compared with `true` and `false` there, because V8 tests truthiness more slowly.
  */
-export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner<T> {
+export class TaskStage<T> extends Stage<T, unknown> implements FailingStage<T>, JobOwner<T> {
   readonly ordered: boolean;
   readonly #parts: Parts<T>;
   readonly #feedback: Feedback<T> | undefined;
@@ -52,6 +43,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   readonly #intake: Intake<T>;
   readonly #admission: Admission<T>;
   readonly #output: Output<T>;
+  readonly #failures: Failures<T>;
   readonly #settle: boolean;
   readonly #timeout: number | undefined;
   /** Streaming tasks that are paused, and whose results had all been delivered when they were added. */
@@ -67,8 +59,6 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   #takesWindows = false;
   /** A window is closing, and the source stays paused until that has returned. */
   #betweenWindows = false;
-  /** The job whose error ends the stage. */
-  #failed: Job<T> | undefined;
 
   constructor(
     subscriber: Downstream<unknown>,
@@ -84,6 +74,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     this.#intake = parts.intake;
     this.#admission = parts.admission;
     this.#output = parts.output;
+    this.#failures = new Failures(this, parts);
     this.ordered = parts.output.ordered;
     this.failFast = !!plan.failFast;
     this.#settle = !!plan.settle;
@@ -102,7 +93,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     const { subscriber, plan } = this;
     this.begin();
     for (const gate of plan.limits.gates) subscriber.add(gate.watchSize(() => this.pump()));
-    subscriber.add(onAbort(plan.until, () => this.#finish()));
+    subscriber.add(onAbort(plan.until, () => this.#failures.finish()));
     this.#connecting = true;
     this.inlet.listen(source);
     this.#connecting = false;
@@ -160,56 +151,15 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     this.probe?.taskEnded(job.startedAt, 'done');
     endJob(this.#parts, job);
     this.pump();
-    this.#checkForcedResults();
+    this.#failures.checkResults();
   }
 
-  jobFailed(job: Job<T>, error: unknown, timedOut = false): void {
-    const { key } = job;
-    let delay: number | undefined;
-    let failure = error;
-    try {
-      delay = delayBeforeRetry(this.plan, job, error);
-    } catch (thrown) {
-      failure = thrown;
-    }
-    // The callback may have ended the stage, which has then released the job.
-    if (job.state !== State.Running) return;
-    this.withoutSteps(() => {
-      job.state = State.Waiting;
-      this.probe?.taskEnded(job.startedAt, 'failed', timedOut);
-      const heir = timedOut ? this.#jobs.replace(job) : job;
-      // First, so that a key with nothing else to do is not forgotten as idle.
-      if (delay !== undefined) this.#intake.retry(heir, timedOut && delay === 0 ? AT_ONCE : delay);
-      if (timedOut) job.abort(error);
-      this.#admission.release(job, 'failed', error);
-      job.key = key;
-      if (delay === undefined) this.reject(heir, failure);
-    });
-    this.pump();
+  jobFailed(job: Job<T>, error: unknown): void {
+    this.#failures.attemptFailed(job, error, false);
   }
 
-  /** A value has failed for good, by its task's error or by that of a callback on it. */
   reject(ticket: Ticket<T>, error: unknown): void {
-    const job = this.#jobs.jobFor(ticket);
-    if (job.state === State.Ended) return;
-    if (this.#settle) {
-      this.#jobs.addResult(job, { ok: false, input: job.value, error });
-      if (cutShort(this.#parts, this.probe, job, 'failed', 'failed')) this.#stop(job);
-    } else if (this.failFast || isAbort(error)) {
-      this.#failed = job;
-      this.fail(error);
-    } else {
-      // If ordered, earlier jobs go on, and the error of one of them would replace this one.
-      const { ordered } = this;
-      this.#failed = job;
-      this.ending = { failed: true, error };
-      this.#giveUp({
-        which: ({ index }) => !ordered || index >= job.index,
-        reason: 'failed',
-        dropsResultsOf: (other) => ordered && other !== job,
-      });
-    }
-    this.pump();
+    this.#failures.reject(ticket, error);
   }
 
   discardResult(result: unknown, reason: DiscardReason): void {
@@ -277,9 +227,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   }
 
   protected release(reason: DiscardReason): void {
-    this.#admission.close();
-    this.#output.close();
-    this.#giveUp({ which: () => true, reason, dropsResultsOf: () => true });
+    this.#failures.giveUpAll(reason);
   }
 
   /** Whether a new value could be admitted and would be the next to start. */
@@ -310,7 +258,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
       !this.#starting && backlog.wantsInput && this.#intake.starved && (urgent || this.mayPass());
     backlog.arrivals.push(value);
     const unasked = this.pumpArrival(isNext ? () => this.#startArrival(urgent) : undefined);
-    if (unasked && !asked && this.queued - backlog.found > this.maxQueued) this.#overflow();
+    if (unasked && !asked && this.queued - backlog.found > this.maxQueued) this.#failures.overflow();
   }
 
   /** Starts the value that has just arrived if there is room, even from inside a delivery. */
@@ -371,7 +319,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
   }
 
   #setDeadline(job: Job<T>, ms: number): void {
-    job.deadline = new Deadline(ms, () => this.jobFailed(job, timeoutError(this, ms), true));
+    job.deadline = new Deadline(ms, () => this.#failures.attemptFailed(job, timeoutError(this, ms), true));
   }
 
   /**
@@ -431,9 +379,8 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     this.pump();
     if (!ownDemand || job.ownDemand !== ownDemand || !job.resultCount) return;
     job.deadline?.stop();
-    const runsOn = (ownDemand.open = this.#output.unpaced);
-    if (job.resultCount - 1 <= this.maxQueued) this.#checkForcedResults();
-    else this.#overflowWithResults(runsOn ? RUNNING_ON_OVERFLOWS : ONE_TASK_OVERFLOWS);
+    ownDemand.open = this.#output.unpaced;
+    this.#failures.checkResults(job);
   }
 
   /** Queues a result, unless the job has been cut short, which looking at the result can do. */
@@ -446,54 +393,5 @@ export class TaskStage<T> extends Stage<T, unknown> implements Host<T>, JobOwner
     }
     if (job.cutShort) return this.discardResult(result, job.cutShort);
     this.#jobs.addResult(job, this.#settle ? success(job, result) : result);
-  }
-
-  #checkForcedResults(): void {
-    const { forcedResults } = this.#jobs;
-    if (forcedResults > this.maxQueued) this.#overflowWithResults(GROUPS_OVERFLOW);
-  }
-
-  #overflowWithResults(advice: string): void {
-    this.fail(overflowError(this, this.maxQueued, 'maxQueued', advice));
-  }
-
-  /** The newest value is the one that had no room. */
-  #overflow(): void {
-    const { arrivals } = this.#backlog;
-    const error = overflowError(this, this.maxQueued, 'maxQueued', this.plan.overflowAdvice);
-    if (arrivals.length) return this.refuse(arrivals.pop(), error);
-    const newest = this.#jobs.admitted - 1;
-    this.ending = { failed: true, error };
-    this.#giveUp({ which: ({ index }) => index === newest, reason: 'overflow', dropsResultsOf: () => true });
-    this.fail(error);
-  }
-
-  /** `until` has fired. */
-  #finish(): void {
-    this.ending ??= COMPLETED;
-    this.#giveUp({ which: ({ attempt }) => !attempt, reason: 'stopped', dropsResultsOf: () => false });
-    this.pump();
-  }
-
-  /** Takes no more input, and gives up the backlog and some admitted values. */
-  #giveUp(what: GivingUp<T>): void {
-    const { running, values, results } = giveUp(this.#parts, this.probe, { ...what, failed: this.#failed });
-    const mayRetry = this.plan.retry !== undefined && this.#jobs.held > this.#jobs.finished;
-    if (!this.queued && !mayRetry) this.#admission.close();
-    this.withoutSteps(() => {
-      this.disconnect();
-      for (const job of running) this.#stop(job);
-      this.discard(values, what.reason);
-      for (const result of results) {
-        const settled = result as Settled<T, unknown>;
-        if (!this.#settle) this.discardResult(result, what.reason);
-        else if (settled.ok) this.discardResult(settled.value, what.reason);
-      }
-    });
-  }
-
-  #stop(job: Job<T>): void {
-    job.abort();
-    this.#admission.release(job, 'aborted');
   }
 }
