@@ -161,7 +161,7 @@ export abstract class Part<T, R> implements Watched {
    * Runs users' code while a value is in no queue, or the counts are half updated, so that no step
    * can end the stream or start anything meanwhile. The caller pumps afterwards.
    */
-  protected withoutSteps<V>(action: () => V): V {
+  withoutSteps<V>(action: () => V): V {
     const wasPumping = this.#pumping;
     this.#pumping = true;
     try {
@@ -245,7 +245,7 @@ export abstract class Part<T, R> implements Watched {
   }
 
   /** Ends with an error that waits for nothing. */
-  protected fail(error: unknown): void {
+  fail(error: unknown): void {
     const ending = { failed: true, error };
     if (this.#closeWith(ending)) this.#announce(ending);
   }
