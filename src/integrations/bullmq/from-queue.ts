@@ -218,6 +218,20 @@ function toConsumerOptions<T>(where: string, options: FromQueueOptions<T>): Cons
  *   unsubscribes while the sink goes on, those already emitted can still be settled: until the
  *   pipeline has finished, as below `take`, or for `lockDuration` if it runs on, as below `retry`.
  *
+ * A `take` below a branching point, such as `fanOut`, gives its jobs only `lockDuration`.
+ *
+ * Under a bare `.subscribe()` there is no sink to end. After `until`, the worker stays open until the
+ * last delivery is settled. A `take` with no stage of this library below it is an unsubscription, and
+ * its jobs go back at once. A `take` above a stage leaves its jobs locked while the stage works, and
+ * for at most `lockDuration` more.
+ *
+ * BullMQ 5 cannot be closed while it connects. `fromQueue` still ends on time, but its connection
+ * stays until the attempt succeeds or fails. So the process stays alive if a server accepts the
+ * connection and never answers, or if a client that you passed in keeps trying to connect.
+ *
+ * With ioredis 5, a process that ends during an outage can take about 10 s longer to exit, because
+ * that version leaves a blocking read pending when it is disconnected between tries.
+ *
  * @example
  * ```ts
  * import { Queue } from 'bullmq';

@@ -182,6 +182,10 @@ class QueueWriter<T> extends ExaminingStage<T, never> {
  * - On cancel: a write under way is awaited. Every value that Redis has not confirmed goes to
  *   `onDiscard`.
  *
+ * BullMQ forbids ids that hold a colon or are integers, and mistakes ids such as `meta` for its own
+ * keys. These are percent-encoded, as is `%` itself: `a:b` is stored as `a%3Ab` and `42` as `%342`.
+ * `decodeURIComponent(job.id)` gives the id back.
+ *
  * @example
  * ```ts
  * import { Queue } from 'bullmq';

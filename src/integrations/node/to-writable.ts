@@ -33,6 +33,10 @@ export interface ToWritableOptions<T = unknown> extends SinkOptions<T> {
  * - On cancel: `signal` aborts every task and destroys the writable, whose buffer is lost. The
  *   promise settles once they have settled and it has closed, or after `grace`.
  *
+ * A writable that drops the callback of `write`, such as an Express response behind `compression()`,
+ * counts as flushed when its `writableLength` is 0 and it has not asked for a pause. What a compressor
+ * still holds then is sent by `end`, and lost on an error.
+ *
  * @example
  * ```ts
  * import { map } from 'rxjs';
