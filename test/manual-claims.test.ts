@@ -1,6 +1,16 @@
 // The edges that the manual draws around its promises.
-import { concat, defer, from, NEVER, of, takeUntil, timer } from 'rxjs';
-import { bufferDrain, drain, fromPull, mergeBounded, Monitor, monitored, Semaphore } from 'rx-sluice';
+import { concat, concatMap, defer, from, NEVER, of, takeUntil, timer } from 'rxjs';
+import {
+  bufferDrain,
+  collect,
+  drain,
+  fromPull,
+  mergeBounded,
+  Monitor,
+  monitored,
+  Semaphore,
+  withPermit,
+} from 'rx-sluice';
 import { expect, it } from 'vitest';
 import { advance, numbers, settle, sleep, time, useVirtualTime } from './helpers.js';
 
@@ -40,6 +50,23 @@ it('hangs on nested stages that share a semaphore, and says why', async () => {
   await advance(60_000);
   expect(monitor.explain()).toContain('Nested acquire');
   run.unsubscribe();
+});
+
+it('names the circle of ordered tasks that take a permit inside, which a limit on the stage cures', async () => {
+  const [db, monitor] = [new Semaphore(1), new Monitor()];
+  const tables = fromPull(['a', 'b']);
+  const read = (table, ...operators) =>
+    (table === 'a' ? timer(1) : of(0)).pipe(
+      concatMap(() => fromPull([`${table}1`, `${table}2`]).pipe(...operators)),
+    );
+  const stuck = tables.pipe(mergeBounded(2, (table) => read(table, withPermit(db)), { ordered: true }));
+  const run = stuck.pipe(monitored(monitor)).subscribe();
+  await advance(10);
+  expect(monitor.explain()).toContain('shares a limit with an earlier one');
+  run.unsubscribe();
+
+  const cured = tables.pipe(mergeBounded(db, (table) => read(table), { ordered: true }));
+  expect((await settle(collect(cured))).value).toEqual(['a1', 'a2', 'b1', 'b2']);
 });
 
 it.each([

@@ -7,11 +7,13 @@ async function call<T>(path: string, init?: RequestInit): Promise<T> {
   if (!response.ok) throw new Error(`${path} answered ${response.status}.`);
   return JSON.parse(text) as T;
 }
-const get = (id: number, signal: AbortSignal | null = null) => call<object>(`/products/${id}`, { signal });
-const save = (products: object[]) => call('/index', { method: 'POST', body: JSON.stringify(products) });
+const get = (id: number, signal: AbortSignal | null = null): Promise<object> =>
+  call(`/products/${id}`, { signal });
+const save = (products: object[]): Promise<unknown> =>
+  call('/index', { method: 'POST', body: JSON.stringify(products) });
 
 const count = await call<number>('/count');
-function* ids(after = 0) {
+function* ids(after = 0): Generator<number> {
   for (let id = after + 1; id <= count; id++) yield id;
 }
 
