@@ -15,6 +15,7 @@ const bounds = vi.hoisted(() => ({
   MOST_BYTES: Infinity,
   MOST_OPEN_LANES: 1,
   MOST_HELD: 100,
+  SEEN_FOR_A_SWEEP: 1,
   LINKS_IN_A_BATCH: 2,
 }));
 vi.mock('../src/integrations/lmdb/bounds.js', () => bounds);
@@ -228,10 +229,10 @@ it('starts each value when the frontier in memory would, and at its depth', asyn
   async function holds(generated: Search) {
     // Keys that take turns may do so in another order, so only a priority makes theirs the same.
     const search = { ...generated, perKey: generated.priorities && generated.perKey };
-    // In memory, a value is ranked once its level is free. It ties as if it had come only then, and
-    // no longer waits for a seed that comes after that.
-    if (search.maxDepth !== undefined && search.priorities) {
-      search.priorities = search.durations.map((rounds, node) => rounds * NODES + node);
+    if (search.maxDepth !== undefined) {
+      // In memory, a value ties as if it had come when its level became free. And the values that a
+      // late seed makes shallower have no set order.
+      search.priorities &&= search.durations.map((rounds, node) => rounds * NODES + node);
       search.seeds = search.seeds.map(({ node }) => ({ node, at: 0 }));
     }
     useBounds(search);

@@ -12,9 +12,9 @@ export type Table<K extends lmdb.Key, V> = lmdb.Database<V, K>;
 /** The longest that a change waits for its commit, in milliseconds. */
 const COMMIT_DELAY = 1000;
 
-/** lmdb does not export its own version, so this looks for what came with version 3. */
+/** lmdb does not export its own version, and `version` is that of LMDB. Older ones do not export even that. */
 export function checkLmdb(): void {
-  if (!('TIMESTAMP_PLACEHOLDER' in lmdb)) throw oldPeerError('openFrontier', 'lmdb', '3');
+  if (!('version' in lmdb)) throw oldPeerError('openFrontier', 'lmdb', '3.2');
 }
 
 function explain(cause: unknown): string {

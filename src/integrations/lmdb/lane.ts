@@ -1,4 +1,4 @@
-import type { Digest } from './digest.js';
+import { type Digest, DIGEST_LENGTH } from './digest.js';
 
 /** Nodes of one rank, each pointing to the next. So a change touches pages near those of its neighbours in time. */
 export type Line = [rank: number, head: number, tail: number];
@@ -6,8 +6,7 @@ export type Line = [rank: number, head: number, tail: number];
 /** Where a lane stands among those of its level: the lowest goes first. */
 export type Order = [major: number, minor: number];
 
-const DIGEST_BYTES = 22;
-export const LANE_BYTES = DIGEST_BYTES + 7 * 8;
+export const LANE_BYTES = DIGEST_LENGTH + 7 * 8;
 
 export function nameOf(key: Digest, level: number): string {
   return level ? key + level : key;
@@ -23,6 +22,8 @@ export class Lane {
   place = -1;
   /** Its place in the table of open lanes, or -1. */
   slot = -1;
+  /** Whether that table has yet to learn of a change. */
+  changed = false;
   readonly name: string;
 
   constructor(
@@ -37,8 +38,8 @@ export class Lane {
   }
 
   static read(bytes: Buffer, at = 0): Lane {
-    const field = (i: number): number => bytes.readDoubleLE(at + DIGEST_BYTES + 8 * i);
-    const key = bytes.toString('latin1', at, at + DIGEST_BYTES);
+    const field = (i: number): number => bytes.readDoubleLE(at + DIGEST_LENGTH + 8 * i);
+    const key = bytes.toString('latin1', at, at + DIGEST_LENGTH);
     return new Lane(key, field(0), [field(1), field(2), field(3)], field(4), [field(5), field(6)]);
   }
 
@@ -51,8 +52,8 @@ export class Lane {
   }
 
   write(bytes: Buffer = Buffer.allocUnsafe(LANE_BYTES), at = 0): Buffer {
-    const { key, best, order } = this;
-    for (let i = 0; i < DIGEST_BYTES; i++) bytes[at++] = key.charCodeAt(i);
+    const { best, order } = this;
+    at += bytes.write(this.key, at, 'latin1');
     for (const field of [this.level, best[0], best[1], best[2], this.otherLines, order[0], order[1]])
       at = bytes.writeDoubleLE(field, at);
     return bytes;

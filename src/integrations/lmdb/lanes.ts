@@ -3,7 +3,7 @@ import { MOST_OPEN_LANES } from './bounds.js';
 import type { Database, Table } from './database.js';
 import type { Digest } from './digest.js';
 import { goesBefore, Lane, type Line, nameOf } from './lane.js';
-import type { Node, Nodes } from './nodes.js';
+import type { Nodes } from './nodes.js';
 import { OpenLanes } from './open-lanes.js';
 
 interface Level {
@@ -51,28 +51,28 @@ export class Lanes {
     for (const lane of this.#open.byName.values()) this.#level(lane.level).ready.push(lane);
   }
 
-  add(node: Node, key: Digest, level: number, rank: number, atFront: boolean): void {
+  add(id: number, key: Digest, level: number, rank: number, atFront: boolean): void {
     const name = nameOf(key, level);
-    const alone: Line = [rank, node.id, node.id];
+    const alone: Line = [rank, id, id];
     let lane = this.#open.byName.get(name) ?? this.#findShelved(name, level);
     if (!lane) {
       lane = new Lane(key, level, alone, 0, [0, this.turns++]);
       this.#open.add(lane);
     } else if (rank === lane.rank) {
-      this.#join(lane.best, node, atFront);
+      this.#join(lane.best, id, atFront);
     } else if (rank > lane.rank) {
       this.#lines.putSync([name, descending(lane.rank)], lane.best);
       lane.otherLines++;
       lane.best = alone;
     } else {
       const line = this.#lines.get([name, descending(rank)]);
-      if (line) this.#join(line, node, atFront);
+      if (line) this.#join(line, id, atFront);
       else lane.otherLines++;
       this.#lines.putSync([name, descending(rank)], line ?? alone);
     }
     this.#open.changed(lane);
     // Only a new first value can change the lane's place, or be a reason to end its parking.
-    if (lane.head === node.id || (lane.place < 0 && !this.#parked.get(key)?.has(lane))) this.#place(lane);
+    if (lane.head === id || (lane.place < 0 && !this.#parked.get(key)?.has(lane))) this.#place(lane);
   }
 
   /** The lane of this level that is next, apart from those that are parked. */
@@ -86,16 +86,11 @@ export class Lanes {
   }
 
   /** Removes the first node of an open lane. */
-  shift(lane: Lane): Node {
-    const node = this.#nodes.get(lane.head) as Node;
-    if (node.id !== lane.best[2]) lane.best[1] = node.next;
+  shift(lane: Lane): void {
+    if (lane.head !== lane.best[2]) lane.best[1] = this.#nodes.next(lane.head);
     else if (lane.otherLines) this.#promoteLine(lane);
-    else {
-      this.#close(lane);
-      return node;
-    }
+    else return this.#close(lane);
     this.#toBack(lane);
-    return node;
   }
 
   park(lane: Lane): void {
@@ -124,11 +119,10 @@ export class Lanes {
     return state;
   }
 
-  #join(line: Line, node: Node, atFront: boolean): void {
-    const before = atFront ? node : (this.#nodes.get(line[2]) as Node);
-    before.next = atFront ? line[1] : node.id;
-    this.#nodes.put(before);
-    line[atFront ? 1 : 2] = node.id;
+  #join(line: Line, id: number, atFront: boolean): void {
+    if (atFront) this.#nodes.setNext(id, line[1]);
+    else this.#nodes.setNext(line[2], id);
+    line[atFront ? 1 : 2] = id;
   }
 
   #promoteLine(lane: Lane): void {

@@ -10,13 +10,13 @@ export class OpenLanes {
   readonly #table: Table<number, Buffer>;
   /** By slot, without gaps. */
   readonly #slots: Lane[] = [];
+  readonly #rows: Buffer[] = [];
   readonly #changedRows = new Set<number>();
 
   constructor(database: Database) {
     this.#table = database.table('open lanes', 'binary');
     for (const { value } of this.#table.getRange())
       for (let at = 0; at < value.length; at += LANE_BYTES) this.add(Lane.read(value, at));
-    this.#changedRows.clear();
   }
 
   add(lane: Lane): void {
@@ -26,6 +26,7 @@ export class OpenLanes {
   }
 
   changed(lane: Lane): void {
+    lane.changed = true;
     this.#changedRows.add(Math.floor(lane.slot / IN_A_ROW));
   }
 
@@ -40,9 +41,12 @@ export class OpenLanes {
   flush(): void {
     for (const row of this.#changedRows) {
       const lanes = this.#slots.slice(row * IN_A_ROW, (row + 1) * IN_A_ROW);
-      const bytes = Buffer.allocUnsafe(lanes.length * LANE_BYTES);
-      lanes.forEach((lane, i) => lane.write(bytes, i * LANE_BYTES));
-      if (lanes.length) this.#table.putSync(row, bytes);
+      const bytes = (this.#rows[row] ??= Buffer.alloc(IN_A_ROW * LANE_BYTES));
+      for (const lane of lanes) {
+        if (lane.changed) lane.write(bytes, (lane.slot % IN_A_ROW) * LANE_BYTES);
+        lane.changed = false;
+      }
+      if (lanes.length) this.#table.putSync(row, bytes.subarray(0, lanes.length * LANE_BYTES));
       else this.#table.removeSync(row);
     }
     this.#changedRows.clear();

@@ -23,13 +23,8 @@ interface Totals {
   levels: [level: number, nodes: number][];
 }
 
-/** A node that the stage has taken, until its task ends. */
-export interface Loan {
-  readonly id: number;
-  readonly digest: Digest;
-  readonly value: Packed;
-  depth: number;
-  marked: boolean;
+/** A node that the stage has taken, until its task ends. The store keeps its depth and mark up to date. */
+export interface Loan extends Node {
   /** How many batches of links it has given. */
   batches: number;
 }
@@ -164,39 +159,51 @@ export class Store {
     });
   }
 
-  /** Does a little towards being settled. It may lend a value, for `sort` to take back. */
-  nextUnsorted(): Loan | undefined {
+  /**
+   * Does a little towards being settled, or gives the node that is next to be sorted. It stays the next
+   * until `sort` or `takeUnsorted` has dealt with it.
+   */
+  nextUnsorted(): Node | undefined {
     return this.#change(() => {
-      const totals = this.#totals;
       if (this.#links.hasNotices) {
         const { children, depth } = this.#links.takeBatch();
         for (const child of children) this.#reach(child, depth, undefined);
         this.#changes += children.length;
         return undefined;
       }
-      const left = this.#leftUpTo;
-      if (left >= 0) {
-        this.#takenTable.removeSync(left);
-        this.#findLeft(left - 1);
-      }
-      const node = this.#nodes.get(left >= 0 ? left : totals.sorted++);
-      return node && node.depth <= totals.maxDepth ? this.#lend(node) : undefined;
+      const node = this.#nodes.get(this.#leftUpTo >= 0 ? this.#leftUpTo : this.#totals.sorted);
+      if (node && node.depth <= this.#totals.maxDepth) return node;
+      this.#passUnsorted();
+      return undefined;
     });
   }
 
-  /** Whether the loan that `nextUnsorted` is about to give is one that an earlier run took. */
-  get hasLeftovers(): boolean {
-    return this.#leftUpTo >= 0;
+  /** Puts the next unsorted node in the lane of its key. What an earlier run took is older, and goes first. */
+  sort(node: Node, key: Digest, rank: number): void {
+    this.#change(() => {
+      const atFront = this.#leftUpTo >= 0;
+      if (!this.#isCurrent(node)) return;
+      this.#passUnsorted();
+      this.#enterLane(node, key, rank, atFront);
+    });
   }
 
-  /** Takes back a value that has not started, into the lane of its key. */
-  sort(loan: Loan, key: Digest, rank: number, atFront: boolean): void {
+  /** Lends the next unsorted node, which cannot be sorted. */
+  takeUnsorted(node: Node): Loan | undefined {
+    return this.#change(() => {
+      if (!this.#isCurrent(node)) return undefined;
+      this.#passUnsorted();
+      return this.#lend(node);
+    });
+  }
+
+  /** Takes back a value that has not started. */
+  putBack(loan: Loan, key: Digest, rank: number): void {
     this.#change(() => {
-      const level = this.#levelOf(loan);
       this.#endLoan(loan);
       this.#untake(loan.id, loan.digest);
-      this.#lanes.add(this.#nodes.get(loan.id) as Node, key, level, rank, atFront);
-      count(this.#inLanes, level, 1);
+      if (loan.marked) this.#nodes.setMarked(loan.id);
+      this.#enterLane(loan, key, rank, true);
     });
   }
 
@@ -221,10 +228,12 @@ export class Store {
   /** Lends the first value of a lane, unless that has moved to another level. */
   take(lane: Lane): Loan | undefined {
     return this.#change(() => {
-      const node = this.#lanes.shift(lane);
+      const id = lane.head;
+      const node = this.#nodes.get(id);
+      this.#lanes.shift(lane);
       if (!count(this.#inLanes, lane.level, -1)) this.#lanes.forget(lane.level);
-      if (node.value !== null) return this.#lend(node);
-      this.#nodes.remove(node.id);
+      if (node) return this.#lend(node);
+      this.#nodes.remove(id);
       return undefined;
     });
   }
@@ -246,10 +255,7 @@ export class Store {
       if (loan) loan.marked = true;
       else if (this.#newlyTaken.has(digest) || this.#takenTable.get(id) === this.#totals.run)
         this.#finish(id, digest);
-      else {
-        const node = this.#nodes.get(id);
-        if (node) this.#nodes.put({ ...node, marked: true });
-      }
+      else this.#nodes.setMarked(id);
       return true;
     });
   }
@@ -278,14 +284,14 @@ export class Store {
     if (node && !this.#newlyTaken.has(digest) && !this.#takenTable.doesExist(id)) {
       // A line cannot let go of a node in its middle, so a new node takes over. The search would have
       // met the key here first, so this is the value that it would visit.
-      this.#make(digest, depth, value ?? (node.value as Packed), node.marked);
+      this.#make(digest, depth, value ?? node.value, node.marked);
       if (oldDepth <= maxDepth) this.#totals.pending--;
-      if (oldDepth <= maxDepth && id < sorted) this.#nodes.put({ ...node, value: null });
+      if (oldDepth <= maxDepth && id < sorted) this.#nodes.setMoved(id);
       else this.#nodes.remove(id);
       return;
     }
     this.#seen.set(digest, [id, depth]);
-    if (node) this.#nodes.put({ ...node, depth });
+    if (node) this.#nodes.setDepth(id, depth);
     const loan = this.#loans.get(id);
     if (!loan) return;
     count(this.#loansByLevel, loan.depth, -1);
@@ -294,12 +300,30 @@ export class Store {
 
   #make(digest: Digest, depth: number, value: Packed, marked: boolean): void {
     const id = this.#totals.nodes++;
-    this.#nodes.put({ id, digest, depth, value, next: 0, marked });
+    this.#nodes.add({ id, digest, value, depth, marked });
     this.#seen.set(digest, [id, depth]);
     if (depth <= this.#totals.maxDepth) this.#totals.pending++;
   }
 
-  #levelOf({ depth }: Loan): number {
+  /** Users' code, which ran since the node was read, may have found a shorter way to it. */
+  #isCurrent({ id, depth }: Node): boolean {
+    return this.#totals.maxDepth === Infinity || this.#nodes.get(id)?.depth === depth;
+  }
+
+  #passUnsorted(): void {
+    const left = this.#leftUpTo;
+    if (left < 0) return void this.#totals.sorted++;
+    this.#takenTable.removeSync(left);
+    this.#findLeft(left - 1);
+  }
+
+  #enterLane(node: Node, key: Digest, rank: number, atFront: boolean): void {
+    const level = this.#levelOf(node);
+    this.#lanes.add(node.id, key, level, rank, atFront);
+    count(this.#inLanes, level, 1);
+  }
+
+  #levelOf({ depth }: Node): number {
     return this.#totals.maxDepth < Infinity ? depth : 0;
   }
 
@@ -317,7 +341,7 @@ export class Store {
   }
 
   #lend({ id, digest, value, depth, marked }: Node): Loan {
-    const loan = { id, digest, value: value as Packed, depth, marked, batches: 0 };
+    const loan = { id, digest, value, depth, marked, batches: 0 };
     this.#newlyTaken.set(digest, id);
     this.#taken++;
     this.#loans.set(id, loan);
@@ -346,6 +370,7 @@ export class Store {
   #flush(): void {
     const totals = this.#totals;
     this.#nodes.flush();
+    this.#seen.flush();
     this.#lanes.flush();
     for (const id of this.#newlyTaken.values()) this.#takenTable.putSync(id, totals.run);
     this.#newlyTaken.clear();

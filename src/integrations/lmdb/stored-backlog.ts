@@ -1,5 +1,6 @@
 import { label } from '../../core/errors.js';
 import { Ring } from '../../core/ring.js';
+import { sizeOf } from '../../limits/limit-set.js';
 import { ByPriority } from '../../tasks/by-priority.js';
 import { childrenOf, frontierOverflow } from '../../tasks/expansion.js';
 import type { Host } from '../../tasks/host.js';
@@ -11,12 +12,12 @@ import type { Backlog, Feedback } from '../../tasks/parts.js';
 import type { StoredExpansion } from '../../tasks/stored-frontier.js';
 import type { Context } from '../../tasks/task.js';
 import { LINKS_IN_A_BATCH } from './bounds.js';
-import { type Digest, digestOfDistinct, digestOfKey } from './digest.js';
+import { type Digest, digestOfDistinct, KeyDigests } from './digest.js';
 import type { Lane } from './lane.js';
+import type { Node } from './nodes.js';
 import type { Loan, Store } from './store.js';
 import { pack, unpack } from './values.js';
 
-const NO_KEY = digestOfKey(undefined);
 /** The rank of a seed that is to let its key's children go first, which keeps the frontier small. */
 const LAST = -1;
 
@@ -42,6 +43,7 @@ export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
   readonly held = new Map<Digest, Visit<T>>();
   readonly #store: Store;
   readonly #where: string;
+  readonly #keys = new KeyDigests();
   readonly #maxDepth: number;
   readonly #byPriority: ByPriority<T> | undefined;
   /** The id of the first node of this run. */
@@ -79,7 +81,7 @@ export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
 
   get wantsInput(): boolean {
     if (this.arrivals.length || this.#stopped || this.#store.unsettled) return false;
-    if (this.#seeds >= Math.max(1, lookaheadOf(this.plan))) return false;
+    if (!this.#hasRoomForSeed()) return false;
     return !!this.#byPriority || !this.#firstLane(this.#maxDepth < Infinity ? 0 : Infinity);
   }
 
@@ -111,9 +113,8 @@ export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
   /** Stores one seed, or puts one value in its lane. */
   settle(): void {
     if (!this.#store.unsettled) return this.#storeSeed(this.arrivals.shift());
-    const atFront = this.#store.hasLeftovers;
-    const loan = this.#attempt(() => this.#store.nextUnsorted());
-    if (loan) this.#sort(loan, atFront);
+    const node = this.#attempt(() => this.#store.nextUnsorted());
+    if (node) this.#sort(node);
   }
 
   /** Returns to the store a value that was loaded and has been outranked. */
@@ -121,7 +122,7 @@ export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
     this.#letGo(visit);
     // A seed may have come for its key meanwhile, and it would then be loaded again as one.
     if (!visit.isNewSeed && this.#isNewSeed(visit.loan)) this.#seeds++;
-    this.#attempt(() => this.#store.sort(visit.loan, visit.key, visit.rank, true));
+    this.#attempt(() => this.#store.putBack(visit.loan, visit.key, visit.rank));
   }
 
   /** Loads the first value of the first lane. */
@@ -167,12 +168,15 @@ export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
     const remembers = this.#maxDepth < Infinity && depth > 0;
     const links: Digest[] = [];
     const link = (): void => this.#attempt(() => this.#store.link(loan, depth, links.splice(0)));
-    for (const child of childrenOf(this.host, this.expansion, result as R, job.value)) {
-      const digest = this.#reach(child, depth + 1);
-      if (this.failsNow()) return;
-      if (remembers && links.push(digest) === LINKS_IN_A_BATCH) link();
+    try {
+      for (const child of childrenOf(this.host, this.expansion, result as R, job.value)) {
+        const digest = this.#reach(child, depth + 1);
+        if (this.failsNow()) return;
+        if (remembers && links.push(digest) === LINKS_IN_A_BATCH) link();
+      }
+    } finally {
+      if (links.length) link();
     }
-    if (links.length) link();
   }
 
   ended(visit: Visit<T>, job?: Job<T>): void {
@@ -216,6 +220,16 @@ export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
     return digest;
   }
 
+  /** Seeds cost no heap once they are stored, but an endless source whose key is blocked would fill the disk. */
+  #hasRoomForSeed(): boolean {
+    const { plan } = this;
+    const slots = sizeOf(plan.limits);
+    const started = this.jobs.held - this.held.size;
+    return slots < Infinity
+      ? this.#seeds + started < slots + lookaheadOf(plan)
+      : this.#seeds < (lookaheadOf(plan) || 1);
+  }
+
   #storeSeed(seed: T): void {
     const { host } = this;
     const id = this.#store.nextId;
@@ -228,18 +242,19 @@ export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
     if (host.closed) host.discard([seed], 'aborted');
   }
 
-  #sort(loan: Loan, atFront: boolean): void {
-    const { perKey } = this.plan;
-    const visit = this.#visit(loan, NO_KEY, loan.depth === 0 && this.#maxDepth === Infinity ? LAST : 0);
-    let key = NO_KEY;
+  #sort(node: Node): void {
+    const { host } = this;
+    const { perKey, priority } = this.plan;
+    const ticket: Ticket<T> = { value: (perKey || priority ? unpack(node.value) : undefined) as T, index: 0 };
     try {
-      this.#byPriority?.examine(visit);
-      if (perKey) key = digestOfKey(perKey.key(visit.value));
+      this.#byPriority?.examine(ticket);
+      const key = this.#keys.of(perKey?.key(ticket.value));
+      const rank = ticket.priority ?? (node.depth === 0 && this.#maxDepth === Infinity ? LAST : 0);
+      this.#attempt(() => this.#store.sort(node, key, rank));
     } catch (error) {
-      if (!this.host.closed) this.host.reject(this.jobs.admit(visit), error);
-      return;
+      const loan = this.#stopped ? undefined : this.#attempt(() => this.#store.takeUnsorted(node));
+      if (loan) host.reject(this.jobs.admit(this.#visit(loan, '', 0)), error);
     }
-    this.#attempt(() => this.#store.sort(loan, key, visit.priority ?? visit.rank, atFront));
   }
 
   #visit(loan: Loan, key: Digest, rank: number): Visit<T> {

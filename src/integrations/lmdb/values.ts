@@ -23,8 +23,7 @@ export function pack(where: string, value: unknown): Packed {
 }
 
 export function unpack(packed: Packed): unknown {
-  // Typed arrays come back as views of the bytes, so they get a copy that a task is free to change.
-  return typeof packed === 'string' ? packed : deserialize(Buffer.from(packed));
+  return typeof packed === 'string' ? packed : deserialize(packed);
 }
 
 function findFlaw(value: unknown, seen: Set<unknown>): Flaw | undefined {
