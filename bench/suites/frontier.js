@@ -40,7 +40,7 @@ async function crawl({ path, stopAfter = Infinity, ...size }) {
     });
     const { finished, pending } = frontier;
     if (stopAfter === Infinity) assert.deepEqual([finished, pending], [size.count, 0]);
-    const heapMb = stopAfter === 1 ? undefined : heapAfterGc();
+    const heapMb = stopAfter > 1 && pending ? heapAfterGc() : undefined;
     await frontier.close();
     return { visits, pending, heapMb };
   };
@@ -54,7 +54,7 @@ export const queues = {
   },
 };
 
-export default async function ({ small = 500_000, large = 5_000_000, beside = 5000, hosts = 1000 } = {}) {
+export default async function ({ small = 500_000, large = 5_000_000, beside = 3000, hosts = 1000 } = {}) {
   installCrawlee();
   const folder = await mkdtemp(join(tmpdir(), 'rx-sluice-frontier-'));
   const once = (name, store, params, flags = [`--max-old-space-size=${HEAP_MB}`]) =>

@@ -36,6 +36,8 @@ export class FrontierBook {
   readonly #claims = new Map<Item, Set<unknown>>();
   /** The children that each visit has given. */
   readonly #links = new Map<unknown, unknown[]>();
+  /** The seeds and children that a store has been given, those that are too deep too. */
+  readonly #stored = new Set<unknown>();
   /** The depth at which each value started. */
   readonly #depths = new Map<unknown, number>();
   /** Discards of a value that never started. It may be a second value for a node that does start. */
@@ -109,8 +111,8 @@ export class FrontierBook {
     this.#placing = find;
     if (find.value !== value) book.world.reach('shorter way passed on');
     if (!throws) {
-      // A store asks for the key of a child that is too deep, and needs none to bring it within reach.
-      if (!this.spec.frontier && !book.items.has(this.#idOf(value))) this.#bringWithinReach(value);
+      if (this.spec.frontier) this.#placeInStore(value);
+      else if (!book.items.has(this.#idOf(value))) this.#bringWithinReach(value);
       return this.visitOf(value);
     }
     this.#depthsUnknown = true;
@@ -159,6 +161,27 @@ export class FrontierBook {
     this.#claim(child, this.book.items.get(parent));
     this.#noteOverflow();
     this.book.world.reach('child brought within reach');
+  }
+
+  /** A store brings a child within reach without a call of `distinctBy`, so the book has to search too. */
+  #placeInStore(value: unknown) {
+    const { items } = this.book;
+    const reached = new Set<unknown>();
+    this.#stored.add(value);
+    let level: Find[] = [...this.#seeds].map((seed) => ({ value: seed }));
+    for (let depth = 0; level.length && depth <= this.#maxDepth; depth++) {
+      level = level.flatMap((find) => {
+        const id = this.visitOf(find.value);
+        if (!this.#stored.has(find.value) || reached.has(id)) return [];
+        reached.add(id);
+        if (!items.has(id)) {
+          this.#claim(find.value, find.parent);
+          this.#noteOverflow();
+          this.book.world.reach('child brought within reach');
+        }
+        return (this.#links.get(id) ?? []).map((child) => ({ value: child, parent: items.get(id) }));
+      });
+    }
   }
 
   /** A value that could not be placed makes no visit due. */

@@ -10,18 +10,18 @@ const counts = ({ pending, finished }) => ({ pending, finished });
 const range = (length: number) => Array.from({ length }, (_, i) => i);
 
 /** A search whose tasks the test ends by hand. */
-function byHand(frontier, seeds, options = {}, limit: any = 4) {
+function byHand(frontier, seeds, options = {}, limit: unknown = 4) {
   const tasks = new Map<unknown, Subject<unknown>>();
   const task = (value) => tasks.set(value, new Subject()).get(value)!;
   const stage = expandBounded(limit, task, {
-    children: (links: any) => links,
+    children: (links) => links,
     distinctBy: same,
     frontier,
     ...options,
   });
   const errors: unknown[] = [];
   const subscription = fromPull(seeds)
-    .pipe(stage as any)
+    .pipe(stage as never)
     .subscribe({ error: (error) => errors.push(error) });
   const end = (value, links: unknown[] = []) => {
     tasks.get(value)!.next(links);

@@ -14,7 +14,7 @@ export function useStorePaths(): () => string {
 }
 
 /** Opens a frontier that is closed when the test ends, however it does. */
-export async function open<T = any>(path: string) {
+export async function open<T>(path: string) {
   const frontier = await openFrontier<T>(path);
   onTestFinished(() => frontier.close().catch(() => {}));
   return frontier;
@@ -27,11 +27,11 @@ export function search(
   frontier,
   seeds,
   options = {},
-  task: (value, context) => any = (value) => [value],
-  limit: any = 1,
+  task: (value, context) => unknown = (value) => [value],
+  limit: unknown = 1,
 ) {
   const stage = expandBounded(limit, task, { children: () => [], distinctBy: same, frontier, ...options });
-  return collect(fromPull(seeds).pipe(stage as any)) as Promise<any[]>;
+  return collect(fromPull(seeds).pipe(stage as never));
 }
 
 /** `children` for a graph given as an object. */

@@ -27,7 +27,7 @@ function afterCrash(path: string) {
 
 describe('values and keys', () => {
   test('come back whole', async () => {
-    const circle: any = { name: 'circle' };
+    const circle: Record<string, unknown> = { name: 'circle' };
     circle.self = circle;
     const values = [
       ...['', 'é€😀\0', '\ud800', 'long'.repeat(100_000), undefined, null, false, -0, 1e308, 2n ** 80n],
