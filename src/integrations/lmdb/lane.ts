@@ -3,17 +3,14 @@ import { type Digest, DIGEST_LENGTH } from './digest.js';
 /** Nodes of one rank, each pointing to the next. So a change touches pages near those of its neighbours in time. */
 export type Line = [rank: number, head: number, tail: number];
 
-/** Where a lane stands among those of its level: the lowest goes first. */
-export type Order = [major: number, minor: number];
-
 export const LANE_BYTES = DIGEST_LENGTH + 7 * 8;
 
 export function nameOf(key: Digest, level: number): string {
   return level ? key + level : key;
 }
 
-export function goesBefore({ order: a }: Lane, { order: b }: Lane): boolean {
-  return a[0] === b[0] ? a[1] < b[1] : a[0] < b[0];
+export function goesBefore(a: Lane, b: Lane): boolean {
+  return a.major === b.major ? a.minor < b.minor : a.major < b.major;
 }
 
 /** The waiting values of one key at one level, as a line for each rank. */
@@ -32,7 +29,9 @@ export class Lane {
     /** The line of the highest rank. The others are only on disk. */
     public best: Line,
     public otherLines: number,
-    public order: Order,
+    /** These two say where it stands among the lanes of its level. The lowest goes first. */
+    public major: number,
+    public minor: number,
   ) {
     this.name = nameOf(key, level);
   }
@@ -40,7 +39,7 @@ export class Lane {
   static read(bytes: Buffer, at = 0): Lane {
     const field = (i: number): number => bytes.readDoubleLE(at + DIGEST_LENGTH + 8 * i);
     const key = bytes.toString('latin1', at, at + DIGEST_LENGTH);
-    return new Lane(key, field(0), [field(1), field(2), field(3)], field(4), [field(5), field(6)]);
+    return new Lane(key, field(0), [field(1), field(2), field(3)], field(4), field(5), field(6));
   }
 
   get rank(): number {
@@ -52,9 +51,9 @@ export class Lane {
   }
 
   write(bytes: Buffer = Buffer.allocUnsafe(LANE_BYTES), at = 0): Buffer {
-    const { best, order } = this;
+    const { best } = this;
     at += bytes.write(this.key, at, 'latin1');
-    for (const field of [this.level, best[0], best[1], best[2], this.otherLines, order[0], order[1]])
+    for (const field of [this.level, best[0], best[1], best[2], this.otherLines, this.major, this.minor])
       at = bytes.writeDoubleLE(field, at);
     return bytes;
   }

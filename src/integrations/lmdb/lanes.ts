@@ -56,7 +56,7 @@ export class Lanes {
     const alone: Line = [rank, id, id];
     let lane = this.#open.byName.get(name) ?? this.#findShelved(name, level);
     if (!lane) {
-      lane = new Lane(key, level, alone, 0, [0, this.turns++]);
+      lane = new Lane(key, level, alone, 0, 0, this.turns++);
       this.#open.add(lane);
     } else if (rank === lane.rank) {
       this.#join(lane.best, id, atFront);
@@ -133,14 +133,15 @@ export class Lanes {
 
   #toBack(lane: Lane): void {
     this.#leaveOrder(lane);
-    lane.order = [0, this.turns++];
+    lane.major = 0;
+    lane.minor = this.turns++;
     this.#open.changed(lane);
     this.#place(lane);
   }
 
   #place(lane: Lane): void {
     this.#leaveOrder(lane);
-    if (this.byRank) lane.order = [descending(lane.rank), lane.head];
+    if (this.byRank) [lane.major, lane.minor] = [descending(lane.rank), lane.head];
     if (this.#open.byName.size > MOST_OPEN_LANES) this.#shelve(lane);
     else this.#level(lane.level).ready.push(lane);
   }
@@ -162,7 +163,7 @@ export class Lanes {
     const bytes = lane.write();
     this.#close(lane);
     this.#shelvedTable.putSync(lane.name, bytes);
-    this.#shelf.putSync([lane.level, ...lane.order, lane.name], bytes);
+    this.#shelf.putSync([lane.level, lane.major, lane.minor, lane.name], bytes);
     if (state.shelved === null || (state.shelved && goesBefore(lane, state.shelved))) state.shelved = lane;
   }
 
@@ -181,7 +182,7 @@ export class Lanes {
   #unshelve(lane: Lane): Lane {
     const state = this.#level(lane.level);
     this.#shelvedTable.removeSync(lane.name);
-    this.#shelf.removeSync([lane.level, ...lane.order, lane.name]);
+    this.#shelf.removeSync([lane.level, lane.major, lane.minor, lane.name]);
     if (state.shelved?.name === lane.name) state.shelved = undefined;
     this.#open.add(lane);
     return lane;
