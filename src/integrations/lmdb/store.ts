@@ -51,8 +51,8 @@ export class Store {
   readonly #totals: Totals;
   readonly #inLanes: Map<number, number>;
   /** Those taken since the last commit. Most are done before the next, and never reach the table. */
-  readonly #newlyTaken = new Map<Digest, number>();
-  readonly #loans = new Map<number, Loan>();
+  #newlyTaken = new Map<Digest, number>();
+  #loans = new Map<number, Loan>();
   readonly #loansByLevel = new Map<number, number>();
   /** How many pending values this run has taken. */
   #taken = 0;
@@ -373,7 +373,9 @@ export class Store {
     this.#seen.flush();
     this.#lanes.flush();
     for (const id of this.#newlyTaken.values()) this.#takenTable.putSync(id, totals.run);
-    this.#newlyTaken.clear();
+    // New maps, because V8 keeps what has passed through an old one until its next full collection.
+    this.#newlyTaken = new Map();
+    this.#loans = new Map(this.#loans);
     this.#totalsTable.putSync('totals', { ...totals, turns: this.#lanes.turns, levels: [...this.#inLanes] });
     this.#marks = this.#changes = 0;
   }

@@ -40,7 +40,7 @@ export interface Visit<T> extends Ticket<T> {
 export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
   readonly arrivals = new Ring<T>();
   /** By key, the value that has been loaded and has not started. */
-  readonly held = new Map<Digest, Visit<T>>();
+  held = new Map<Digest, Visit<T>>();
   readonly #store: Store;
   readonly #where: string;
   readonly #keys = new KeyDigests();
@@ -283,7 +283,9 @@ export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
 
   #letGo(visit: Visit<T>): void {
     if (this.held.get(visit.key) !== visit) return;
-    this.held.delete(visit.key);
+    // A new map, because V8 keeps what has passed through an old one until its next full collection.
+    if (this.held.size === 1) this.held = new Map();
+    else this.held.delete(visit.key);
     this.#attempt(() => this.#store.unpark(visit.key));
   }
 }
