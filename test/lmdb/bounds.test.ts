@@ -19,7 +19,8 @@ const range = (length: number) => Array.from({ length }, (_, i) => i);
 
 test('the heap does not grow with the graph, with a key and a priority for each value, and maxDepth', async () => {
   const frontier = await open<number>(newPath());
-  const [early, late] = [2000, 6000];
+  // Until the first of these, the heap still grows with compiled code.
+  const [early, late] = [5000, 10_000];
   const heaps: number[] = [];
   const stop = new AbortController();
   const visits = fromPull([1]).pipe(
