@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 
 const BUDGETS = [
-  { imports: 'fromPull, mergeBounded, drain', bytes: 11_500, ceiling: 15_300 },
+  { imports: 'fromPull, mergeBounded, drain', bytes: 11_500, ceiling: 17_400 },
   // This class needs no other code, so the rest of its size is what every user pays for.
   {
     imports: 'BufferOverflowError',

@@ -67,7 +67,8 @@ export class TaskBook {
   }
 
   get mayLoseSlots() {
-    return [...this.meters, ...this.#keyMeters].some((meter) => meter?.mayLoseSlots);
+    const keyGoesOn = this.spec.perKey?.pauseOnRetry === false;
+    return keyGoesOn || [...this.meters, ...this.#keyMeters].some((meter) => meter?.mayLoseSlots);
   }
 
   get limits() {

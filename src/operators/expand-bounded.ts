@@ -68,7 +68,7 @@ export interface ExpandOptions<T, R, K = unknown> extends TaskOptions<T, K, R> {
  * @public
  */
 export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: StageLimits<T>,
+  limit: StageLimits<NoInfer<T>>,
   task: (value: T, context: ExpandContext) => O,
   options: ExpandOptions<T, ObservedValueOf<O>, K> & { readonly settle?: false | undefined },
 ): OperatorFunction<T, ObservedValueOf<O>>;
@@ -78,7 +78,7 @@ export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown
  * @public
  */
 export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: StageLimits<T>,
+  limit: StageLimits<NoInfer<T>>,
   task: (value: T, context: ExpandContext) => O,
   options: ExpandOptions<T, ObservedValueOf<O>, K> & { readonly settle: true },
 ): OperatorFunction<T, Settled<T, ObservedValueOf<O>>>;
@@ -88,7 +88,7 @@ export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown
  * @public
  */
 export function expandBounded<T, O extends ObservableInput<unknown>, K = unknown>(
-  limit: StageLimits<T>,
+  limit: StageLimits<NoInfer<T>>,
   task: (value: T, context: ExpandContext) => O,
   options: ExpandOptions<T, ObservedValueOf<O>, K>,
 ): OperatorFunction<T, ObservedValueOf<O> | Settled<T, ObservedValueOf<O>>>;

@@ -6,7 +6,7 @@ import type { KeyQueue } from './key-queue.js';
 import type { Line } from './line.js';
 import type { StartOrder } from './start-order.js';
 
-function outranks<T>(a: Ticket<T>, b: Ticket<T>): boolean {
+export function outranks<T>(a: Ticket<T>, b: Ticket<T>): boolean {
   return a.priority === b.priority ? a.index < b.index : (a.priority as number) > (b.priority as number);
 }
 

@@ -9,6 +9,7 @@ import type { DiscardReason } from '../core/options.js';
 import type { Watched } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Scope } from '../core/scope.js';
+import type { LimitSet } from '../limits/limit-set.js';
 import type { Grant, Permits, Weights } from '../limits/permits.js';
 import { ANY_INPUT, kindOf } from '../sources/cursor.js';
 import { Reader } from '../sources/reader.js';
@@ -40,6 +41,7 @@ export interface Ticket<T> {
 
 /** The limits of a job's key, which it needs beside a slot of the stage. */
 export interface KeyLimits {
+  readonly limits: LimitSet;
   /** For the key's limit objects and the stage's, which are taken together. */
   readonly permits: Permits | undefined;
   /** The job no longer counts against the key's number. */

@@ -1,6 +1,7 @@
 import type { Gate } from '../limits/gate.js';
 import type { Permits } from '../limits/permits.js';
 import type { Admission } from './admission.js';
+import { outranks } from './by-priority.js';
 import type { Host } from './host.js';
 import { Job, State, type Ticket } from './job.js';
 import type { KeyOwner, KeyQueue } from './key-queue.js';
@@ -11,7 +12,8 @@ import type { StartOrder } from './start-order.js';
 
 /**
  * Looks at each value before it waits, for its key, its priority and its weights, and sorts it into
- * the queue of its key. A blocked key delays no other. A stage without `perKey` has one key.
+ * the queue of its key. A blocked key delays no other within the lookahead. A stage without `perKey`
+ * has one key.
  */
 export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   readonly byKey: Map<unknown, KeyQueue<T>>;
@@ -157,8 +159,9 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     this.#inHand = ticket;
     try {
       this.#ready.examine(ticket);
+      if (this.#inHand === undefined) return undefined;
       const queue = this.#keys.queueFor(this.perKey.key(ticket.value));
-      queue.weigh(ticket);
+      if (this.#inHand !== undefined) queue.weigh(ticket);
       if (!this.#putDown()) return undefined;
       this.#keys.keep(queue);
       return queue;
@@ -181,6 +184,16 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     queue.add(ticket);
     this.length++;
     this.place(queue);
+    if (this.ranks) this.#waitOnlyFor(ticket, queue);
+  }
+
+  /** A key that waits for the weight of a value which this one outranks need only wait for this one's. */
+  #waitOnlyFor(ticket: Ticket<T>, queue: KeyQueue<T>): void {
+    const { weights } = ticket;
+    const waiter = queue.permits?.waiting ? queue : this.#blocked;
+    if (!weights || !waiter || !queue.mayStart || outranks(waiter.next(), ticket)) return;
+    const gates: readonly Gate[] = queue.limits.gates;
+    waiter.permits?.lighten((gate) => weights[gates.indexOf(gate)] ?? 0);
   }
 
   #nextReadyQueue(): KeyQueue<T> | undefined {

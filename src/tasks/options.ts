@@ -71,7 +71,7 @@ export interface TaskOptions<T, K = unknown, R = unknown> extends QueueOptions<T
    * Called once for each value. Of those that wait, and whose key is not blocked, the highest starts
    * first, and ties in order of arrival. It is refused with `ordered`.
    */
-  readonly priority?: ((value: T) => number) | undefined;
+  readonly priority?: ((value: NoInfer<T>) => number) | undefined;
   /**
    * The milliseconds for one attempt, apart from its wait for a permit and its pauses for demand. Then
    * its signal aborts, and it fails with an error named `TimeoutError`.

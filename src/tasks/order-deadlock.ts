@@ -6,7 +6,8 @@ import { type Job, State } from './job.js';
 /**
  * Tells when an ordered stage's earliest job waits for a permit that only later streaming tasks can
  * give back, while they wait for it to go first. A kept slot prevents that under a number, but not
- * if the limit has shrunk, is a wave that waits for them all, or is shared among stages or keys.
+ * if the limit has shrunk, is a wave that waits for them all, is shared among stages or keys, or is
+ * the number of a key that did not rest with the job.
  * The only way on that keeps the limit is then to let those tasks run on, unpaced.
  */
 export class OrderDeadlock<T> {
@@ -15,7 +16,10 @@ export class OrderDeadlock<T> {
   found = false;
   #stall: Stall | undefined;
 
-  /** `stagePermits` gives the source of the stage's own permits. `lookAgain` is called if a circle of waits closes by no act of this stage's. */
+  /**
+   * `stagePermits` gives the source of the stage's own permits. `lookAgain` is called if a circle of
+   * waits closes by no act of this stage's.
+   */
   constructor(
     readonly stagePermits: () => Permits | undefined,
     readonly lookAgain: () => void,
@@ -24,12 +28,15 @@ export class OrderDeadlock<T> {
   /** When a deadlock begins, adds each streaming task's job to `toWake`. */
   review(earliest: Job<T> | undefined, toWake: Ring<Job<T>>): void {
     this.leave();
+    let found = false;
     if (this.streams.size && earliest?.state === State.Waiting) {
-      const needs = earliest.key?.permits ?? this.stagePermits();
-      const permits = [...this.streams].flatMap(({ permit }) => permit ?? []);
-      this.#stall = needs?.stall(permits, this.lookAgain);
+      const { key } = earliest;
+      const streams = [...this.streams];
+      const permits = streams.flatMap(({ permit }) => permit ?? []);
+      this.#stall = (key?.permits ?? this.stagePermits())?.stall(permits, this.lookAgain);
+      const keyIsFull = !!key && streams.filter((job) => job.key === key).length >= key.limits.count;
+      found = keyIsFull || !!this.#stall?.circular;
     }
-    const found = !!this.#stall?.circular;
     if (found && !this.found) for (const job of this.streams) toWake.push(job);
     this.found = found;
   }

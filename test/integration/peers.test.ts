@@ -53,7 +53,7 @@ describe('installed beside peers that are too old', () => {
   let project;
   beforeAll(async () => {
     const old = ['piscina@4.9.4', 'ix@3.0.2', '@opentelemetry/api@1.2.0', 'bullmq@4.0.0', 'ioredis@4.28.5'];
-    project = await projectWith('old', [pinned('rxjs'), ...old]);
+    project = await projectWith('old', [pinned('rxjs'), ...old, 'lmdb@3.0.0']);
   });
 
   /** Prints the result of `use`, an expression on the entry point's exports `it`, or what it throws. */
@@ -75,6 +75,12 @@ describe('installed beside peers that are too old', () => {
       );
     });
 
+    test('lmdb says which version it needs', async () => {
+      expect(await attempt(type, 'rx-sluice/lmdb', 'it.openFrontier("unused")')).toContain(
+        'openFrontier needs lmdb 3.2 or later',
+      );
+    });
+
     test('otel says which API it needs', async () => {
       expect(await attempt(type, 'rx-sluice/otel', 'it.exportMetrics()')).toContain(
         'exportMetrics needs @opentelemetry/api 1.3 or later, but an older one is installed.',
@@ -88,12 +94,21 @@ describe('installed beside peers that are too old', () => {
   });
 });
 
-const NEWEST = ['rxjs', 'typescript', 'piscina', 'ix', '@opentelemetry/api', '@opentelemetry/sdk-metrics'];
+const NEWEST = [
+  'rxjs',
+  'typescript',
+  'piscina',
+  'ix',
+  '@opentelemetry/api',
+  '@opentelemetry/sdk-metrics',
+  'lmdb',
+];
 const OLDEST = [
   'rxjs@7.8.0',
   'typescript@5.4.2',
   'piscina@5.0.0',
   'ix@6.0.0',
+  'lmdb@3.2.0',
   '@opentelemetry/api@1.3.0',
   '@opentelemetry/sdk-metrics@1.8.0',
 ];
@@ -116,6 +131,17 @@ describe.each([
   test('the types of every entry point compile, and are not any', () => {
     // The declarations of other packages are checked too, and their faults are not ours to mend.
     expect(errors.filter((line) => !/^node_modules\/(?!rx-sluice\/)/.test(line))).toEqual([]);
+  });
+
+  test('a frontier on disk works', async () => {
+    const program = `
+      import { collect, expandBounded, fromPull } from 'rx-sluice';
+      import { openFrontier } from 'rx-sluice/lmdb';
+      const frontier = await openFrontier('frontier');
+      const options = { children: (n) => [(n + 1) % 3], distinctBy: (n) => n, frontier };
+      console.log(await collect(fromPull([0]).pipe(expandBounded(1, async (n) => n, options))));
+      await frontier.close();`;
+    expect(await node(project, '--input-type=module', '-e', program)).toBe('[ 0, 1, 2 ]\n');
   });
 
   test.each(['mjs', 'cjs'])('threads, ix and otel work (%s)', async (extension) => {

@@ -81,6 +81,33 @@ it('charges the weight of the value that starts, not of the one that it waited w
   expect(Object.fromEntries(log.starts)).toEqual({ a9: 0, '!9': 100, b2: 200 });
 });
 
+it.each([
+  ['its own key', undefined],
+  ['another key', { key: letter, limit: 5 }],
+])('does not keep an urgent value that fits waiting for the weight of one of %s', async (_, perKey) => {
+  const log = recorder();
+  const tokens = new RateLimit(10, 1000).weighed(digit);
+  const { send } = pushed(
+    mergeBounded(tokens, log.task, { priority: (value) => Number(value[0] === '!'), perKey }),
+  );
+  send('a6', 'b9');
+  await advance(50);
+  send('!1');
+  await advance(2000);
+  expect(Object.fromEntries(log.starts)).toEqual({ a6: 0, '!1': 50, b9: 1000 });
+});
+
+it('shows no other callback a value that priority has had discarded', async () => {
+  const controller = new AbortController();
+  const key = vi.fn();
+  const stage = mergeBounded(1, never, {
+    priority: () => (controller.abort(), 0),
+    perKey: { key, limit: 1 },
+  });
+  await settle(drain(fromPull([1]).pipe(stage), undefined, { signal: controller.signal }));
+  expect(key).not.toHaveBeenCalled();
+});
+
 it('ranks a retry like any other value', async () => {
   const log = recorder(10);
   const task = async (n, { attempt }) => (await log.task(n)) === 5 && attempt === 1 && Promise.reject();
@@ -157,6 +184,17 @@ describe('perKey.pauseOnRetry', () => {
     const options = { retry: () => 100, perKey: { key: letter, limit: 1, pauseOnRetry } };
     await settle(drain(fromPull(['a1', 'a2']).pipe(mergeBounded(4, task, options))));
     expect(log.times).toEqual(expected);
+  });
+
+  it('of false cannot hang an ordered stage whose later streaming task has taken the key', async () => {
+    const task = (n, { attempt }) => (n === 0 && attempt === 1 ? Promise.reject() : fromPull([n, n, n]));
+    const options = {
+      ordered: true,
+      retry: () => 10,
+      perKey: { key: () => 0, limit: 1, pauseOnRetry: false },
+    };
+    const { value } = await settle(collect(fromPull([0, 1]).pipe(mergeBounded(4, task, options))));
+    expect(value).toEqual([0, 0, 0, 1, 1, 1]);
   });
 
   it('must be a boolean', () => {

@@ -3,6 +3,9 @@ import { Channel, fromPull, mergeBounded, Semaphore } from 'rx-sluice';
 import { toIx } from 'rx-sluice/ix';
 
 export * as bullmq from 'rx-sluice/bullmq';
+export * as eslint from 'rx-sluice/eslint';
+export * as lmdb from 'rx-sluice/lmdb';
+export * as redis from 'rx-sluice/redis';
 export * as node from 'rx-sluice/node';
 export * as otel from 'rx-sluice/otel';
 export * as testing from 'rx-sluice/testing';
