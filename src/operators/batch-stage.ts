@@ -55,6 +55,8 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
   readonly #due = new Ring<Batch<T>>();
   #batches = 0;
   #sealed = 0;
+  /** How many values it held after the last one that it had room for. */
+  #heldWithRoom = 0;
   readonly #maxWait: number;
   readonly #maxWeight: number;
   readonly #maxKeys: number;
@@ -92,6 +94,7 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
     if (!this.ownDemand.open && this.queued - this.#room() >= this.maxQueued) {
       return this.refuse(value, overflowError(this, this.maxQueued));
     }
+    if (this.wantsInput()) this.#heldWithRoom = this.queued + 1;
     const batch = this.#batchFor(key, weight);
     this.queued++;
     batch.values.push(value);
@@ -122,6 +125,8 @@ export class BatchStage<T> extends ExaminingStage<T, T[]> {
 
   /** How many values the keys in use may hold. Only those beyond it count towards `maxQueued`. */
   #room(): number {
+    // With no size, only weight or the number of keys can fill it.
+    if (this.size === Infinity && !this.wantsInput()) return this.#heldWithRoom;
     return this.size * Math.min(this.#byKey.size || 1, this.#maxKeys);
   }
 

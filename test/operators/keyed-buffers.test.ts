@@ -69,6 +69,18 @@ describe('bufferDrain with by', () => {
     expect([onDiscard.calls[0], onDiscard.calls.length]).toEqual([[held, 'overflow'], held + 1]);
   });
 
+  it.each([
+    ['maxWeight', { maxWeight: 2, weigh: () => 1 }, 2 + 3],
+    ['maxKeys', { by: (n) => n, maxKeys: 4 }, 4 + 1 + 3],
+  ])('overflows with a size of Infinity too, once %s has closed the demand', (_, options, held) => {
+    const onDiscard = discards();
+    const consumer = manualConsumer(
+      range(99).pipe(bufferDrain(Infinity, { ...options, maxQueued: 3, onDiscard })),
+    );
+    expect(consumer.error).toBeInstanceOf(BufferOverflowError);
+    expect([onDiscard.calls[0], onDiscard.calls.length]).toEqual([[held, 'overflow'], held + 1]);
+  });
+
   it('emits every open batch before the error of by', () => {
     const consumer = manualConsumer(of('a1', 'b1', null).pipe(bufferDrain(2, { by })));
     consumer.open();
