@@ -6,6 +6,9 @@ import type { Description } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
 import { Input, Junction } from './junction.js';
 
+/** With this many values queued from inputs that cannot be paused, holding back has failed. */
+const MOST_HELD_BACK = 64;
+
 export class JoinInput<T> extends Input<T> {
   state: 'active' | 'completed' | 'failed' = 'active';
 
@@ -32,6 +35,8 @@ export abstract class HeadJoin<T, R> extends Junction<T, R> implements Outbox<R>
   readonly #emptied = new Ring<JoinInput<T>>();
   /** It does not end before it has subscribed to every input, or an open stream would never be closed. */
   #connected = false;
+  /** The value being taken came unasked, so yielding would only grow the queue. */
+  #pushed = false;
 
   constructor(
     kind: string,
@@ -68,6 +73,7 @@ export abstract class HeadJoin<T, R> extends Junction<T, R> implements Outbox<R>
 
   arrived(input: JoinInput<T>, value: T): void {
     const { queue } = input;
+    const { yielder } = this;
     this.probe?.taken();
     input.ownDemand.open = false;
     queue.push(value);
@@ -76,9 +82,16 @@ export abstract class HeadJoin<T, R> extends Junction<T, R> implements Outbox<R>
       this.heads++;
       this.advanced(input);
     }
-    this.pump();
+    // While later inputs have yet to be subscribed it cannot end, and this one might never stop.
+    if (this.finished) input.inlet.close();
     // Only values that come unasked can be behind a head.
-    if (queue.length > 1 && this.queued - this.heads > this.maxQueued) this.overflow(input);
+    const unasked = queue.length > 1;
+    if (unasked && !yielder.lastResort.open && this.#behindHeads > Math.min(this.maxQueued, MOST_HELD_BACK))
+      yielder.stopHoldingBack();
+    this.#pushed = unasked;
+    this.pump();
+    this.#pushed = false;
+    if (queue.length > 1 && this.#behindHeads > this.maxQueued) this.overflow(input);
   }
 
   completed(input: JoinInput<T>): void {
@@ -105,6 +118,10 @@ export abstract class HeadJoin<T, R> extends Junction<T, R> implements Outbox<R>
     if (this.finished && this.#connected) this.end(this.ending ?? COMPLETED);
   }
 
+  protected override mayEmitMore(): boolean {
+    return this.#pushed ? this.mayPass() : this.mayContinue();
+  }
+
   protected override release(reason: DiscardReason): void {
     this.heads = 0;
     // What is left over at a normal end is no longer wanted, as it would be after `take`.
@@ -122,6 +139,10 @@ export abstract class HeadJoin<T, R> extends Junction<T, R> implements Outbox<R>
       else this.exhausted(input);
     }
     return value;
+  }
+
+  get #behindHeads(): number {
+    return this.queued - this.heads;
   }
 
   #inputEnded(input: JoinInput<T>, state: 'completed' | 'failed'): void {
