@@ -8,7 +8,7 @@ import { COMPLETED, type Downstream, Part } from './part.js';
 import type { Description } from './probe.js';
 
 /** With this many values queued from a source that cannot be paused, holding back has failed. */
-const MOST_HELD_BACK = 64;
+export const MOST_HELD_BACK = 64;
 
 /** A part with a source: it obeys the demand below it and owns the demand above it. */
 export abstract class Stage<T, R> extends Part<T, R> implements Observer<T> {

@@ -4,10 +4,8 @@ import type { DiscardReason, QueueOptions } from '../core/options.js';
 import { COMPLETED, type Downstream, type Outbox } from '../core/part.js';
 import type { Description } from '../core/probe.js';
 import { Ring } from '../core/ring.js';
+import { MOST_HELD_BACK } from '../core/stage.js';
 import { Input, Junction } from './junction.js';
-
-/** With this many values queued from inputs that cannot be paused, holding back has failed. */
-const MOST_HELD_BACK = 64;
 
 export class JoinInput<T> extends Input<T> {
   state: 'active' | 'completed' | 'failed' = 'active';

@@ -17,7 +17,8 @@ export interface StoredFrontier<T> {
   /**
    * Marks a value whose last result is safe, so that no later run visits it. The mark takes effect
    * once its task has completed, or at once if that has already ended. It matches by `distinctBy`:
-   * a repeat is ignored, and an unknown key throws.
+   * a repeat is ignored, and an unknown key throws. Marks reach the disk every second or 500 marks, so
+   * a kill before then repeats their values.
    */
   done(value: T): void;
   /** Resolves when all is on disk, and frees the store for another user. A run that is going on fails. */

@@ -61,6 +61,13 @@ describe('values and keys', () => {
     expect(frontier.pending).toBe(0);
   });
 
+  test('a RegExp is refused if its lastIndex would be lost', async () => {
+    const searching = Object.assign(/a/g, { lastIndex: 1 });
+    await expect(search(await open(newPath()), [searching], { distinctBy: String })).rejects.toThrow(
+      'value is a RegExp in the middle of a search',
+    );
+  });
+
   test('keys of any length are told apart as a Set would', async () => {
     const long = 'k'.repeat(100_000);
     const keys = [

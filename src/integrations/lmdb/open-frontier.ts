@@ -40,7 +40,8 @@ class LmdbFrontier<T> implements StoredFrontier<T>, MakesParts<T> {
     const key = distinctBy(value);
     if (this.#store.mark(digestOfDistinct('frontier.done', key))) return;
     throw new RangeError(
-      `frontier.done: no value has the key ${show(key)}. Pass the value that the task was given, not its result.`,
+      `frontier.done: no value has the key ${show(key)}. Pass the value that the task was given, not its result. ` +
+        'A seed that could not be stored needs no mark.',
     );
   }
 

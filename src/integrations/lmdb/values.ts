@@ -45,7 +45,11 @@ function findFlaw(value: unknown, seen: Set<unknown>): Flaw | undefined {
 
 function flawInProperties(value: object, kind: string, seen: Set<unknown>): Flaw | undefined {
   for (const key of Reflect.ownKeys(value)) {
-    if (key === (kind === 'Array' ? 'length' : kind === 'RegExp' && 'lastIndex')) continue;
+    if (key === 'length' && kind === 'Array') continue;
+    if (key === 'lastIndex' && kind === 'RegExp') {
+      if ((value as RegExp).lastIndex === 0) continue;
+      return { path: '', found: 'a RegExp in the middle of a search' };
+    }
     const property = Object.getOwnPropertyDescriptor(value, key) as PropertyDescriptor;
     let flaw: Flaw | undefined;
     if (typeof key === 'symbol') flaw = { path: '', found: 'a property named by a symbol' };
