@@ -10,8 +10,8 @@ import { rolldown } from 'rolldown';
 /** Where tsc puts its files, one for each source file. */
 const COMPILED = resolve('dist/compiled');
 const FORMATS = ['esm', 'cjs'];
-/** The folders of the other entry points, whose code stays out of shared.js. */
-const OUTSIDE_MAIN = /^(integrations[\\/][^\\/]+|testing)[\\/]/;
+/** The folders of the other entry points, whose code stays out of shared.js. Two of them use redis-shared. */
+const OUTSIDE_MAIN = /^(integrations[\\/](?!redis-shared)[^\\/]+|testing)[\\/]/;
 
 async function compile() {
   const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');

@@ -3,19 +3,15 @@ const PASSING_REPLY =
   /(^|: +-?)(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|UNBLOCKED|READONLY|NOREPLICAS|NOSCRIPT|ASK)\b/;
 
 /** The clients give these no code, so they are known by their text. */
-const BROKEN_CONNECTION = new RegExp(
-  [
-    /\bE(CONN\w+|PIPE|TIMEDOUT|(HOST|NET)UNREACH|AI_AGAIN)\b/,
-    // ioredis
-    /Connection is closed|connection close|isn't writeable|max retries per request|Command timed out/,
-    // ioredis's Cluster
-    /Too many Cluster redirections|Failed to refresh slots|None of startup nodes|Cluster isn't ready/,
-    // node-redis
-    /Socket closed unexpectedly|The client is offline|(Connection|Socket) timeout|^Timeout(Read)?Error$/,
-  ]
-    .map(({ source }) => source)
-    .join('|'),
-);
+const BROKEN_CONNECTION = [
+  /\bE(CONN\w+|PIPE|TIMEDOUT|(HOST|NET)UNREACH|AI_AGAIN)\b/,
+  // ioredis
+  /Connection is closed|connection close|isn't writeable|max retries per request|Command timed out/,
+  // ioredis's Cluster
+  /Too many Cluster redirections|Failed to refresh slots|None of startup nodes|Cluster isn't ready/,
+  // node-redis
+  /Socket closed unexpectedly|The client is offline|(Connection|Socket) timeout|^Timeout(Read)?Error$/,
+];
 
 /** Only ioredis names the errors that are replies. Those of other clients are known by Redis's code. */
 const REPLY = /^(ERR|OOM|MISCONF|WRONGTYPE|WRONGPASS|NOAUTH|NOPERM|DENIED|EXECABORT|MOVED)\b/;
@@ -39,7 +35,7 @@ export function describeError(error: unknown): string {
 /** Whether the same command may succeed once Redis is back. */
 export function isPassing(error: unknown): boolean {
   const text = describeError(error);
-  return PASSING_REPLY.test(text) || BROKEN_CONNECTION.test(text);
+  return PASSING_REPLY.test(text) || BROKEN_CONNECTION.some((pattern) => pattern.test(text));
 }
 
 /** Whether it is a refusal that waiting does not cure, such as `WRONGPASS`. */
