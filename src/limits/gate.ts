@@ -180,6 +180,11 @@ export abstract class Gate implements Named {
     alarm.set(pausedUntil === Infinity ? undefined : pausedUntil);
   }
 
+  /** Whether a dispatch has nothing to do. It is far cheaper to ask than to make one. */
+  isQuiet(): boolean {
+    return this.waiting === 0 && this.#alarm.time === undefined && this.stalls === undefined;
+  }
+
   /** Serves the queue. */
   dispatch(): void {
     for (let claim; (claim = this.queue.first) && this.admits(claim.weightAt(this));) {

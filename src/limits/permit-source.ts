@@ -67,7 +67,7 @@ export class PermitSource implements Permits, Grant {
   release(outcome: Outcome, error?: unknown): void {
     const { gates } = this;
     for (let i = 0; i < gates.length; i++) (gates[i] as Gate).leave(this, outcome, error);
-    for (let i = 0; i < gates.length; i++) (gates[i] as Gate).dispatch();
+    for (let i = 0; i < gates.length; i++) if (!(gates[i] as Gate).isQuiet()) (gates[i] as Gate).dispatch();
   }
 
   lighten(weightAt: (gate: Gate) => number): void {

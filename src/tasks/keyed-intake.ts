@@ -31,7 +31,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
    * The keys that have only just asked a limit outside. Each is counted as having a slot, or else every
    * key would ask for each slot that comes free, and all but one would have to give back what they got.
    */
-  readonly #expectant = new Set<KeyQueue<T>>();
+  #expectant: Set<KeyQueue<T>> | undefined;
   /** The value that users' callbacks are looking at. They may cancel it meanwhile. */
   #inHand: Ticket<T> | undefined;
   readonly #stageGates: readonly Gate[];
@@ -91,7 +91,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   }
 
   takesNew(): boolean {
-    return this.ranks === false && this.#expectant.size === 0;
+    return this.ranks === false && (this.#expectant === undefined || this.#expectant.size === 0);
   }
 
   pass(job: Job<T>): boolean {
@@ -132,7 +132,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
       if (!permits?.waiting) this.#ready.add(queue);
       return;
     }
-    this.#ready.remove(queue);
+    if (this.#ready.has(queue)) this.#ready.remove(queue);
     if (permits !== undefined) {
       permits.cancel();
       this.#stopWaiting(queue);
@@ -158,7 +158,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   #sort(ticket: Ticket<T>): KeyQueue<T> | undefined {
     this.#inHand = ticket;
     try {
-      this.#ready.examine(ticket);
+      if (this.ranks === true) this.#ready.examine(ticket);
       if (this.#inHand === undefined) return undefined;
       const queue = this.#keys.queueFor(this.perKey.key(ticket.value));
       if (this.#inHand !== undefined) queue.weigh(ticket);
@@ -200,7 +200,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     for (let queue; (queue = this.#ready.first);) {
       const served = this.#served;
       const hasTurn = queue === served || (this.ranks && served !== undefined);
-      if (!hasTurn && (this.#blocked || this.#expectant.size >= this.admission.freeSlots)) break;
+      if (!hasTurn && (this.#blocked || (this.#expectant?.size ?? 0) >= this.admission.freeSlots)) break;
       if (queue.permits === undefined) return queue;
       // A key that has been outranked while it waited passes its turn on, so the stage keeps its place.
       if (this.#reserve(queue, queue.next(), queue === served ? undefined : served?.permits)) return queue;
@@ -222,13 +222,13 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     if (permits === undefined || permits.reserve(ticket.weights, turnOf)) return true;
     this.#ready.remove(queue);
     if (this.#stageGates.includes(permits.blocker as Gate)) this.#blocked = queue;
-    else if (permits.expectant) this.#expectant.add(queue);
+    else if (permits.expectant) (this.#expectant ??= new Set()).add(queue);
     return false;
   }
 
   #stopWaiting(queue: KeyQueue<T>): void {
     if (this.#blocked === queue) this.#blocked = undefined;
-    if (this.#expectant.size) this.#expectant.delete(queue);
+    this.#expectant?.delete(queue);
   }
 
   #start(queue: KeyQueue<T>, kept: Job<T> | undefined): Job<T> {

@@ -9,7 +9,7 @@ export interface StartOrder<T> {
   readonly ranks: boolean;
   /** The ready key that is next. */
   readonly first: KeyQueue<T> | undefined;
-  /** Sees a value once, before it joins a line. It may run users' code, and throw. */
+  /** If it ranks, it sees a value once, before that joins a line. It may run users' code, and throw. */
   examine(ticket: Ticket<T>): void;
   makeLine(): Line<T>;
   has(queue: KeyQueue<T>): boolean;
