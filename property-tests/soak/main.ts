@@ -7,7 +7,7 @@
  */
 import { spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -64,7 +64,13 @@ function withBundledTests(use: (folder: string) => void) {
       platform: 'node',
       format: 'esm',
     });
-    writeFileSync(join(folder, 'vitest.config.js'), 'export default {};');
+    // A module that has been bundled cannot be replaced, so a file that replaces one runs as it is.
+    for (const file of readdirSync(join(folder, 'property-tests'))) {
+      if (readFileSync(join(root, 'property-tests', file), 'utf8').includes('vi.mock('))
+        writeFileSync(join(folder, 'property-tests', file), `import '../../../property-tests/${file}';`);
+    }
+    const config = "import base from '../../vitest.config.ts'; export default { resolve: base.resolve };";
+    writeFileSync(join(folder, 'vitest.config.js'), config);
     use(folder);
   } finally {
     rmSync(folder, { recursive: true });
