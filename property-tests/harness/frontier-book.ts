@@ -247,7 +247,8 @@ export class FrontierBook {
   /** A run that is cut short reports nothing that it has stored. Each such value has to be pending. */
   #bookStored({ pending, finished }: StoredFrontier<unknown>) {
     const { items, output, until } = this.book;
-    const kept = [...items.values()].filter((item) => !item.run && !item.failure && !item.discarded);
+    // A callback may throw on a stored value after the run has ended, and then nobody is told.
+    const kept = [...items.values()].filter((item) => !item.run && !item.failureDelivered && !item.discarded);
     if (output.state === 'completed' && !until) return;
     const started = [...items.values()].filter((item) => item.run).length;
     const due = kept.filter((item) => !item.foundBy?.discarded).length;
