@@ -111,8 +111,10 @@ export class FrontierBook {
     this.#placing = find;
     if (find.value !== value) book.world.reach('shorter way passed on');
     if (!throws) {
-      if (this.spec.frontier) this.#placeInStore(value);
-      else if (!book.items.has(this.#idOf(value))) this.#bringWithinReach(value);
+      if (this.spec.frontier) {
+        // A store is given nothing once the run has ended.
+        if (book.output?.active !== false) this.#placeInStore(value);
+      } else if (!book.items.has(this.#idOf(value))) this.#bringWithinReach(value);
       return this.visitOf(value);
     }
     this.#depthsUnknown = true;

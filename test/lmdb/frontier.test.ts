@@ -1,4 +1,4 @@
-import { EMPTY, NEVER, of, Subject } from 'rxjs';
+import { concat, EMPTY, ignoreElements, NEVER, of, Subject, timer } from 'rxjs';
 import { BufferOverflowError, expandBounded, fromPull, Monitor, monitored, Semaphore } from 'rx-sluice';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { linksOf, open, same, search, useStorePaths } from './helpers.js';
@@ -298,4 +298,27 @@ test('a monitor counts the values on disk as queued, and does not take them for 
   expect(stages.find(({ name }) => name === 'crawl')).toMatchObject({ running: 4, queue: { length: 4996 } });
   expect(advice.join()).not.toMatch(/cannot be paused|fromPull/);
   run.unsubscribe();
+});
+
+test('a retry starts although its value has left a place behind at a deeper level', async () => {
+  vi.useFakeTimers();
+  const options = { maxDepth: 2, priority: () => 0, retry: () => 100 };
+  const graph = { slow: ['late'], fast: ['near'], near: ['late'] };
+  const task = async (value, { attempt }) => {
+    if (value === 'slow') await new Promise((resolve) => setTimeout(resolve, 100));
+    if (value === 'late' && attempt === 1) throw new Error('once');
+    return value;
+  };
+  const streams = (value, context) =>
+    concat(task(value, context), value === 'slow' ? timer(50).pipe(ignoreElements()) : EMPTY);
+  const done = vi.fn();
+  void search(
+    await open(newPath()),
+    ['slow', 'fast'],
+    { ...options, children: linksOf(graph) },
+    streams,
+    3,
+  ).then(done, done);
+  await vi.advanceTimersByTimeAsync(1000);
+  expect(done.mock.calls).toEqual([[['fast', 'near', 'slow', 'late']]]);
 });

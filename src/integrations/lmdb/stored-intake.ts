@@ -64,7 +64,8 @@ export class StoredIntake<T, R> extends KeyedIntake<T> {
 
   #laneToLoad(): Lane | undefined {
     const backlog = this.#backlog;
-    if (!this.admission.hasSlot()) return undefined;
+    // With nothing waiting, a lane may still have the places that values left when they moved up a level.
+    if (!this.admission.hasSlot() || !backlog.length) return undefined;
     const rival = this.#order.first?.next();
     if (!this.starved && !(this.ranks && rival)) return undefined;
     const lane = backlog.first;
