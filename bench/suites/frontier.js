@@ -54,7 +54,8 @@ export const queues = {
   },
 };
 
-export default async function ({ small = 500_000, large = 5_000_000, beside = 3000, hosts = 1000 } = {}) {
+// With more than `beside` URLs, Crawlee's queue can fail on the locks of its own files.
+export default async function ({ small = 500_000, large = 5_000_000, beside = 1000, hosts = 1000 } = {}) {
   installCrawlee();
   const folder = await mkdtemp(join(tmpdir(), 'rx-sluice-frontier-'));
   const once = (name, store, params, flags = [`--max-old-space-size=${HEAP_MB}`]) =>
