@@ -7,6 +7,9 @@ import { PermitSource } from './permit-source.js';
 import type { Asker, Grant, Permits, Refusal, Reservation, Weights } from './permits.js';
 import type { Stall } from './stall.js';
 
+/** After it has lost its grants this often, it keeps those that it gets. */
+const MOST_LOST_GRANTS = 2;
+
 /** Semaphores before rates, and each kind in an order that is the same for everyone. */
 function askingOrder(a: Grantor, b: Grantor): number {
   const byIdentity = a.identity < b.identity ? -1 : Number(a.identity > b.identity);
@@ -67,16 +70,16 @@ export class OutsidePermits implements Permits, RequestOwner {
   readonly #local: PermitSource;
   readonly #outside: readonly Grantor[];
   readonly #requests = new Map<Gate, OutsideRequest>();
-  /** The local reservation, while it insists or is about to start. */
+  /** The local reservation, while it keeps that or is about to start. */
   #claim: Claim | undefined;
   #refusal: Refusal | undefined;
   #awaitsAnswer = false;
   /** Whether it has stepped aside at the local gates, and so may come back ahead of their queues. */
   #steppedAside = false;
   /** It has lost its grants once while the local gates were taken. So as not to starve, it now keeps those. */
-  #insists = false;
-  /** How often it has lost its grants while it waited for another. From 2 on, it keeps them. */
-  #losses = 0;
+  #keepsLocal = false;
+  /** How often it has lost its grants while it waited for another. */
+  #grantsLost = 0;
   #cancelIdleTimer: (() => void) | undefined;
 
   constructor(
@@ -120,9 +123,12 @@ export class OutsidePermits implements Permits, RequestOwner {
     else if (held.some(({ stale }) => stale)) this.#renewRates();
     else return true;
     this.#steppedAside = true;
-    if (!this.#insists) this.#releaseLocally();
+    if (!this.#keepsLocal) this.#releaseLocally();
     return this.#awaitAnswer();
   }
+
+  /** What is set aside locally is only the first step towards a permit. */
+  catchUp(): void {}
 
   start(): Grant {
     const grant = this.takeReservation();
@@ -144,8 +150,8 @@ export class OutsidePermits implements Permits, RequestOwner {
 
   cancel(): void {
     this.#refusal = undefined;
-    this.#awaitsAnswer = this.#steppedAside = this.#insists = false;
-    this.#losses = 0;
+    this.#awaitsAnswer = this.#steppedAside = this.#keepsLocal = false;
+    this.#grantsLost = 0;
     this.#stopIdleTimer();
     this.#giveBack(() => true);
     this.#local.cancel();
@@ -167,9 +173,13 @@ export class OutsidePermits implements Permits, RequestOwner {
   }
 
   #stopHogging(slow: OutsideRequest): void {
-    if (this.#losses >= 2 || ![...this.#requests.values()].some(({ state }) => state === 'granted')) return;
+    if (
+      this.#grantsLost >= MOST_LOST_GRANTS ||
+      ![...this.#requests.values()].some(({ state }) => state === 'granted')
+    )
+      return;
     // To insist, it must begin again with the first gate.
-    const waitsOn = ++this.#losses < 2 || slow.gate === this.#outside[0];
+    const waitsOn = ++this.#grantsLost < MOST_LOST_GRANTS || slow.gate === this.#outside[0];
     this.#giveBack((request) => request !== slow || !waitsOn);
   }
 
@@ -233,7 +243,7 @@ export class OutsidePermits implements Permits, RequestOwner {
       this.#cancelIdleTimer = undefined;
       if (this.#pending) return;
       if (!this.#local.waiting) return this.cancel();
-      this.#insists = !this.#local.blocker?.pausedFor;
+      this.#keepsLocal = !this.#local.blocker?.pausedFor;
       this.#giveBack(() => true);
     });
   }

@@ -45,6 +45,10 @@ export class PermitSource implements Permits, Grant {
     return !this.waiting;
   }
 
+  catchUp(): void {
+    if (this.#claim?.state === 'reserved') this.waiting = false;
+  }
+
   start(): Grant {
     if (this.#claim !== undefined) {
       const claim = this.takeReservation();

@@ -51,6 +51,8 @@ export interface Permits {
    * `turnOf` has a permit that is not going to be used, and passes on its place in the queues.
    */
   reserve(weights?: Weights, turnOf?: Permits): boolean;
+  /** Stops waiting if its permit has been set aside already, which `onTurn` says only a microtask later. */
+  catchUp(): void;
   /** Turns the reservation into a permit in use. */
   start(): Grant;
   /** In place of `start`, for work that begins a little later. */

@@ -129,6 +129,8 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   place(queue: KeyQueue<T>): void {
     const { permits } = queue;
     if (queue.hasWork) {
+      // Or the slot that the key's own task has just freed would go to another key, whatever their ranks.
+      if (permits !== undefined && queue !== this.#blocked) permits.catchUp();
       if (!permits?.waiting) this.#ready.add(queue);
       return;
     }
@@ -205,8 +207,14 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
       // A key that has been outranked while it waited passes its turn on, so the stage keeps its place.
       if (this.#reserve(queue, queue.next(), queue === served ? undefined : served?.permits)) return queue;
       if (this.#blocked === queue) break;
+      if (this.mustFillFirst()) return void this.host.pump();
     }
     return undefined;
+  }
+
+  /** Whether a value that `fill` has yet to admit goes before those of every ready key. */
+  protected mustFillFirst(): boolean {
+    return false;
   }
 
   #readyQueueOf(job: Job<T>): KeyQueue<T> | undefined {

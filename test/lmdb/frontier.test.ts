@@ -322,3 +322,17 @@ test('a retry starts although its value has left a place behind at a deeper leve
   await vi.advanceTimersByTimeAsync(1000);
   expect(done.mock.calls).toEqual([[['fast', 'near', 'slow', 'late']]]);
 });
+
+test('a key that turns out to be at its limit lets no loaded value overtake a higher one on disk', async () => {
+  vi.useFakeTimers();
+  const started: string[] = [];
+  const task = (value) => (started.push(value), new Promise((resolve) => setTimeout(resolve, 10, value)));
+  const options = {
+    children: linksOf({ a0: ['b9', 'a5'] }),
+    priority: (value) => Number(value[1]),
+    perKey: { key: (value) => value[0], limit: () => new Semaphore(1) },
+  };
+  void search(await open(newPath()), ['a0', 'b0', 'a1'], options, task, 3);
+  await vi.advanceTimersByTimeAsync(100);
+  expect(started).toEqual(['a0', 'b0', 'a5', 'b9', 'a1']);
+});

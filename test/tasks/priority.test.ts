@@ -57,6 +57,22 @@ it('starts the highest among the keys that are not blocked', async () => {
 });
 
 it.each([
+  ['a number', 1],
+  ['a Semaphore', () => new Semaphore(1)],
+])(
+  'gives a slot to the higher value of the key that has freed it, with %s for each key',
+  async (_, limit) => {
+    const log = recorder(10);
+    const { send } = pushed(mergeBounded(2, log.task, { priority: digit, perKey: { key: letter, limit } }));
+    send('a9', 'a8');
+    await advance(5);
+    send('b1', 'c0');
+    await advance(100);
+    expect(log.values).toEqual(['a9', 'b1', 'a8', 'c0']);
+  },
+);
+
+it.each([
   ['no keys', undefined],
   ['keys', { key: letter, limit: 5 }],
   ['keys with limit objects', { key: letter, limit: () => new Semaphore(5) }],

@@ -50,8 +50,12 @@ export class StoredIntake<T, R> extends KeyedIntake<T> {
 
   override take(): Job<T> | undefined {
     // `fill` has stopped only to yield, and what it has yet to load may have to go first.
-    if (!this.length || this.#backlog.unsettled || (this.ranks && this.#laneToLoad())) return undefined;
+    if (!this.length || this.#backlog.unsettled || this.mustFillFirst()) return undefined;
     return super.take();
+  }
+
+  protected override mustFillFirst(): boolean {
+    return this.ranks && this.#laneToLoad() !== undefined;
   }
 
   protected override add(queue: KeyQueue<T>, ticket: Ticket<T>): void {
