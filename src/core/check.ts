@@ -73,6 +73,13 @@ export function checkAmount(where: string, argument: string, value: unknown, unb
   throw badArgument(where, argument, `a ${unbounded ? '' : 'finite '}number of at least 0`, value, isNumber);
 }
 
+/** A number above 0, which may be `Infinity`, or `undefined`. */
+export function checkPositive(where: string, argument: string, value: unknown): void {
+  const isNumber = typeof value === 'number';
+  if (value === undefined || (isNumber && value > 0)) return;
+  throw badArgument(where, argument, 'a number above 0', value, isNumber);
+}
+
 /** Checked by shape, because it may come from another realm. */
 export function isSignal(value: unknown): value is AbortSignal {
   return typeof (value as Partial<AbortSignal> | null | undefined)?.aborted === 'boolean';

@@ -23,6 +23,11 @@ export function virtualTime(): number | undefined {
   return 'mock' in setInterval && 'mock' in setTimeout ? 0 : undefined;
 }
 
+/** Milliseconds by the clock that timers go by: a test runner's, or else the platform's. */
+export function timerTime(): number {
+  return virtualTime() ?? now();
+}
+
 /**
  * Calls `callback` after `ms`, and returns a function that cancels it. It runs on RxJS's
  * scheduler, so `TestScheduler` and fake timers both control it. A real timer may fire up to a

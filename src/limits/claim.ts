@@ -1,4 +1,4 @@
-import { now, virtualTime } from '../core/clock.js';
+import { timerTime } from '../core/clock.js';
 import { Entry } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
 import type { Gate, Request } from './gate.js';
@@ -102,7 +102,7 @@ export class Claim implements Reservation, Request {
     if (this.refusal) return;
     this.state = 'started';
     for (const gate of this.gates) {
-      if (gate.timed) this.startedAt ||= virtualTime() ?? now();
+      if (gate.timed) this.startedAt ||= timerTime();
       const weight = this.weightAt(gate);
       gate.reserved -= weight;
       gate.running += weight;

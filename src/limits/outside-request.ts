@@ -1,4 +1,4 @@
-import { now, startTimer, virtualTime } from '../core/clock.js';
+import { startTimer, timerTime } from '../core/clock.js';
 import type { Gate } from './gate.js';
 import type { Refusal } from './permits.js';
 
@@ -68,7 +68,7 @@ export class OutsideRequest {
 
   /** Whether it is a rate's turn that has stayed unused for too long. */
   get stale(): boolean {
-    return this.gate.period > 0 && (virtualTime() ?? now()) - this.#grantedAt > FRESH_FOR;
+    return this.gate.period > 0 && timerTime() - this.#grantedAt > FRESH_FOR;
   }
 
   start(): void {
@@ -98,7 +98,7 @@ export class OutsideRequest {
     if (this.state === 'over') return;
     this.#enter(refusal ? 'over' : 'granted');
     this.refusal = refusal;
-    this.#grantedAt = virtualTime() ?? now();
+    this.#grantedAt = timerTime();
     this.owner.changed(this);
   }
 

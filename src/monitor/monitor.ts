@@ -1,5 +1,5 @@
 import type { Receiver, Sender } from '../channels/halves.js';
-import { badArgument, checkOptional, checkOptions, checkType } from '../core/check.js';
+import { badArgument, checkOptional, checkOptions, checkPositive, checkType } from '../core/check.js';
 import { now } from '../core/clock.js';
 import type { Limit } from '../limits/limit.js';
 import { Adviser } from './advice.js';
@@ -78,10 +78,7 @@ export class Monitor {
     checkOptions('Monitor', options, ['onStall', 'stallAfter']);
     const { onStall, stallAfter = STALL_AFTER } = options;
     checkOptional('Monitor', 'onStall', onStall, 'function');
-    const isNumber = typeof stallAfter === 'number';
-    if (!(isNumber && stallAfter > 0)) {
-      throw badArgument('Monitor', 'stallAfter', 'a number above 0', stallAfter, isNumber);
-    }
+    checkPositive('Monitor', 'stallAfter', stallAfter);
     if (options.stallAfter) checkType('Monitor', 'onStall, which stallAfter needs,', onStall, 'function');
     Object.defineProperty(this, TRACKER, { value: this.#tracker });
     this.#alarm =

@@ -1,4 +1,4 @@
-import { badArgument, checkAmount, checkOptional, checkType } from '../core/check.js';
+import { checkAmount, checkOptional, checkPositive, checkType } from '../core/check.js';
 import { label, type Named } from '../core/errors.js';
 
 type Weigh<T> = (value: T) => number;
@@ -11,11 +11,8 @@ interface WeightOptions<T> {
 
 export function checkWeightOptions(where: string, { maxWeight, weigh }: WeightOptions<never>): void {
   checkOptional(where, 'weigh', weigh, 'function');
-  if (maxWeight === undefined) return;
-  const isNumber = typeof maxWeight === 'number';
-  if (!isNumber || !(maxWeight > 0))
-    throw badArgument(where, 'maxWeight', 'a number above 0', maxWeight, isNumber);
-  checkType(where, 'weigh, which maxWeight needs,', weigh, 'function');
+  checkPositive(where, 'maxWeight', maxWeight);
+  if (maxWeight !== undefined) checkType(where, 'weigh, which maxWeight needs,', weigh, 'function');
 }
 
 /** The user's `weigh`, made to throw if its result is no weight. */

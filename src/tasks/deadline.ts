@@ -1,4 +1,4 @@
-import { now, startTimer, virtualTime } from '../core/clock.js';
+import { startTimer, timerTime } from '../core/clock.js';
 import { label, type Named } from '../core/errors.js';
 
 /** The time that one attempt has. It runs only while the task is not paused. */
@@ -17,7 +17,7 @@ export class Deadline {
 
   run(): void {
     if (this.#cancelTimer) return;
-    this.#since = virtualTime() ?? now();
+    this.#since = timerTime();
     this.#cancelTimer = startTimer(Math.max(0, this.#left), this.onPassed);
   }
 
@@ -25,7 +25,7 @@ export class Deadline {
     if (!this.#cancelTimer) return;
     this.#cancelTimer();
     this.#cancelTimer = undefined;
-    this.#left -= (virtualTime() ?? now()) - this.#since;
+    this.#left -= timerTime() - this.#since;
   }
 }
 

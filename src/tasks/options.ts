@@ -3,6 +3,7 @@ import {
   checkCount,
   checkOptional,
   checkObject,
+  checkPositive,
   checkSignal,
   checkType,
   isSignal,
@@ -141,8 +142,7 @@ export function makePlan<T>(
       'left out with ordered, which waits for the earliest value',
       priority,
     );
-  if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0))
-    throw badArgument(kind, 'timeout', 'a number above 0', timeout, typeof timeout === 'number');
+  checkPositive(kind, 'timeout', timeout);
   checkSignal(kind, 'until', options.until);
   if (lookahead !== undefined) checkCount(kind, 'lookahead', lookahead, 0, true);
   if (perKey !== undefined) {

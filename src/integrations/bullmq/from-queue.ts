@@ -1,7 +1,14 @@
 import type { ConnectionOptions, WorkerOptions } from 'bullmq';
 import { Observable } from 'rxjs';
 import { noop, onAbort } from '../../core/abort.js';
-import { badArgument, checkCount, checkOptional, checkSignal, checkType } from '../../core/check.js';
+import {
+  badArgument,
+  checkCount,
+  checkOptional,
+  checkPositive,
+  checkSignal,
+  checkType,
+} from '../../core/check.js';
 import { startTimer } from '../../core/clock.js';
 import { label } from '../../core/errors.js';
 import { checkHoldOptions, HOLD_OPTIONS, type DiscardReason, type HoldOptions } from '../../core/options.js';
@@ -11,7 +18,6 @@ import { Ring } from '../../core/ring.js';
 import { isClient, maxRetriesOf, optionsOf } from './connection.js';
 import { Consumer, type ConsumerOptions, type Recipient } from './consumer.js';
 import type { Delivery } from './lease.js';
-import { checkMaxOutage } from '../redis-shared/outage.js';
 import { badSecret, type OutageOptions } from './options.js';
 import { PathToSink } from './path-to-sink.js';
 import { checkBullMQ } from './versions.js';
@@ -285,7 +291,7 @@ export function fromQueue<T = unknown, R = unknown>(
     'telemetry',
     'skipVersionCheck',
   ]);
-  checkMaxOutage(where, options.maxOutage);
+  checkPositive(where, 'maxOutage', options.maxOutage);
   checkSignal(where, 'until', options.until);
   checkOptional(where, 'onError', options.onError, 'function');
   const consumerOptions = toConsumerOptions(where, options);

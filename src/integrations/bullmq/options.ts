@@ -1,6 +1,5 @@
 import type { DefaultJobOptions, Queue } from 'bullmq';
-import { badArgument, checkOptional, checkObject } from '../../core/check.js';
-import { checkMaxOutage } from '../redis-shared/outage.js';
+import { badArgument, checkObject, checkOptional, checkPositive } from '../../core/check.js';
 
 /**
  * How long to wait for Redis.
@@ -29,7 +28,7 @@ export interface AddOptions extends OutageOptions {
 }
 
 export function checkAddOptions(where: string, options: AddOptions): void {
-  checkMaxOutage(where, options.maxOutage);
+  checkPositive(where, 'maxOutage', options.maxOutage);
   checkOptional(where, 'jobName', options.jobName, 'string');
   if (options.jobOptions === undefined) return;
   checkObject(where, 'jobOptions', options.jobOptions);

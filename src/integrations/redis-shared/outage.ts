@@ -1,5 +1,4 @@
 // How long the entry points that use Redis wait for it, and what they say when they give up.
-import { badArgument, checkAmount } from '../../core/check.js';
 import { describeError } from './errors.js';
 
 const FIRST_CONTACT = 5000;
@@ -7,12 +6,6 @@ const MAX_OUTAGE = 60_000;
 const LONGEST_TICK = 500;
 /** How long cleanup waits for a silent Redis. It is under the sinks' default `grace`. */
 export const CLEANUP_WAIT = 3000;
-
-export function checkMaxOutage(where: string, maxOutage: number | undefined): void {
-  if (maxOutage === undefined) return;
-  checkAmount(where, 'maxOutage', maxOutage, true);
-  if (maxOutage === 0) throw badArgument(where, 'maxOutage', 'a number above 0', maxOutage, true);
-}
 
 /** A Redis that has never been reached is more likely a wrong address than an outage. */
 export function allowedOutage(maxOutage: number | undefined, connected: boolean): number {

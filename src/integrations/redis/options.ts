@@ -1,7 +1,6 @@
 import type { Cluster, Redis } from 'ioredis';
-import { badArgument, checkCount, checkType } from '../../core/check.js';
+import { badArgument, checkCount, checkPositive, checkType } from '../../core/check.js';
 import { type LimitOptions, nameOf } from '../../limits/limit.js';
-import { checkMaxOutage } from '../redis-shared/outage.js';
 
 /**
  * The options of {@link RedisSemaphore} and {@link RedisRateLimit}. The default `name` is the key.
@@ -51,6 +50,6 @@ export function settingsOf(
   const name = nameOf(kind, options, 'lease', 'maxOutage') ?? key;
   const { lease = 10_000, maxOutage } = options;
   checkCount(kind, 'lease', lease, 100);
-  checkMaxOutage(kind, maxOutage);
+  checkPositive(kind, 'maxOutage', maxOutage);
   return { ...given, kind, name, lease, maxOutage };
 }

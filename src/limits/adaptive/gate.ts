@@ -1,4 +1,4 @@
-import { now, virtualTime } from '../../core/clock.js';
+import { timerTime } from '../../core/clock.js';
 import type { Outcome } from '../../core/probe.js';
 import type { Holder } from '../gate.js';
 import { LimitGate } from '../limit-gate.js';
@@ -32,7 +32,7 @@ export class AdaptiveGate extends LimitGate {
   }
 
   override get cool(): boolean {
-    return super.cool && (virtualTime() ?? now()) >= this.#coolAt;
+    return super.cool && timerTime() >= this.#coolAt;
   }
 
   override started(holder: Holder): void {
@@ -43,7 +43,7 @@ export class AdaptiveGate extends LimitGate {
     // First, because `isOverload` is users' code and may call back in.
     const overloaded = outcome === 'failed' && this.#isOverload(error);
     const { size } = this;
-    const time = virtualTime() ?? now();
+    const time = timerTime();
     this.#coolAt = time + MEMORY;
     this.#tuner.ended(holder, outcome === 'done', time, size, this.running + 1);
     if (outcome === 'done') {
