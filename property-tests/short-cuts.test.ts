@@ -2,7 +2,7 @@
 // there is none, so here each pipeline is run both ways, and the two runs must be alike.
 import fc from 'fast-check';
 import { identity, Subject, tap } from 'rxjs';
-import { fromPull, mergeBounded } from 'rx-sluice';
+import { fromPull, mergeBounded, toAsyncIterable } from 'rx-sluice';
 import { type ManualConsumer, manualConsumer } from 'rx-sluice/testing';
 import { expect, it } from 'vitest';
 import { check } from './seeded.js';
@@ -43,7 +43,41 @@ const plans = fc.record({
   turns: fc.array(fc.nat(2), { minLength: 24, maxLength: 24 }),
 });
 
-async function run({ array, limit, options, sourceFails, values, turns }, between) {
+const byDemand = (stream, onValue) => manualConsumer(stream, { open: true, onValue });
+
+/** Each opening is one read of an iterator, and nothing closes it but the answer. */
+const byReads = (below) => (stream, onValue) => {
+  const iterator = toAsyncIterable(stream.pipe(below))[Symbol.asyncIterator]();
+  let reads = 0;
+  const consumer = {
+    values: [],
+    violations: [],
+    state: 'running',
+    error: undefined,
+    get isOpen() {
+      return reads > 0;
+    },
+    close() {},
+    unsubscribe: () => void iterator.return().catch(() => {}),
+    async open() {
+      reads++;
+      try {
+        const { done, value } = await iterator.next();
+        if (done) return void (consumer.state = 'ended');
+        consumer.values.push(value);
+        onValue(value);
+      } catch (error) {
+        consumer.error = error;
+      } finally {
+        reads--;
+      }
+    },
+  };
+  void consumer.open();
+  return consumer;
+};
+
+async function run({ array, limit, options, sourceFails, values, turns }, between, consume = byDemand) {
   const seen = { reads: 0, started: [], aborted: [], unread: [], lost: [], turns: [] };
   const [sourceEnd, stageEnd] = [new AbortController(), new AbortController()];
   const pending: (() => void)[] = [];
@@ -84,10 +118,7 @@ async function run({ array, limit, options, sourceFails, values, turns }, betwee
       onDiscard: (...call) => seen.lost.push(call),
     }),
   );
-  consumer = manualConsumer(stream, {
-    open: true,
-    onValue: (result) => play(values[result.value ?? result]?.onResult),
-  });
+  consumer = consume(stream, (result) => play(values[result.value ?? result]?.onResult));
   for (const turn of turns) {
     if (pending.length) pending.splice(turn % pending.length, 1)[0]();
     else play(consumer.isOpen ? 'end a stream' : 'open');
@@ -102,6 +133,17 @@ it('runs a stage directly below its source as it does with an operator between t
   await check(
     fc.asyncProperty(plans, async (plan) => {
       expect(await run(plan, identity)).toEqual(await run(plan, tap({})));
+    }),
+    1000,
+  );
+});
+
+it('gives a for await loop directly below a stage what it gives with an operator between them', async () => {
+  await check(
+    fc.asyncProperty(plans, async (plan) => {
+      expect(await run(plan, identity, byReads(identity))).toEqual(
+        await run(plan, tap({}), byReads(tap({}))),
+      );
     }),
     1000,
   );

@@ -19,6 +19,11 @@ export class DemandSignal implements Demand {
 
   constructor(public open: boolean) {}
 
+  /** Whether it is calling its producers, so that opening it again takes effect when they return. */
+  get waking(): boolean {
+    return this.#waking;
+  }
+
   wait(waiter: Waiter): void {
     this.waiters.push(waiter);
     if (this.#called === waiter) this.#called = undefined;

@@ -4,7 +4,7 @@ import type { Demand } from './demand.js';
 import { type Destination, LINK, type Link } from './link.js';
 import type { Scope } from './scope.js';
 
-/** A synchronous source with no operator between it and its consumer. */
+/** A synchronous source, or a task stage with results, that has no operator between it and its consumer. */
 export interface Supplier<T> {
   /**
    * For a consumer with room for one more value, in place of opening its demand and closing it
@@ -16,6 +16,11 @@ export interface Supplier<T> {
 /** What an inlet leads to. One that does not say where its values go is a plain subscriber. */
 export interface Receiver<T> extends Observer<T> {
   readonly closed?: boolean;
+  /**
+   * Whether a task stage may be its {@link Supplier}. That starts its next task before it hands over
+   * a result, so this is for a receiver that runs no users' code on a value, and cannot tell.
+   */
+  readonly takesResults?: boolean;
   whereTo?(): Destination;
 }
 

@@ -32,14 +32,8 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
   next(): Promise<IteratorResult<T, undefined>> {
     const sink = this.#sink;
     if (sink.outcome && !this.#reads.length) return this.#afterEnd();
-    return new Promise((resolve) => {
-      const source = this.#source;
-      this.#source = undefined;
-      this.#reads.push(resolve);
-      this.#endWait ??= traceWait('read', sink);
-      if (source) sink.start(source, true);
-      else sink.ask();
-    });
+    const read = this.#reads.length === 0 ? sink.take() : undefined;
+    return read === undefined ? this.#waitForValue() : Promise.resolve({ done: false, value: read.value });
   }
 
   /** Cancels upstream at once, even while a read is pending, and waits for the cleanup. */
@@ -54,6 +48,18 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
   /** For a value that was read, and that its reader turned out not to want. */
   discard(value: T): void {
     this.#sink.discard(this.#sink.options.onDiscard, value, 'aborted');
+  }
+
+  #waitForValue(): Promise<IteratorResult<T, undefined>> {
+    const sink = this.#sink;
+    return new Promise((resolve) => {
+      const source = this.#source;
+      this.#source = undefined;
+      this.#reads.push(resolve);
+      this.#endWait ??= traceWait('read', sink);
+      if (source) sink.start(source, true);
+      else sink.ask();
+    });
   }
 
   #give(value: T): void {

@@ -8,9 +8,9 @@ import { Inlet } from '../core/inlet.js';
 import type { Destination } from '../core/link.js';
 import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { COMPLETED, type Ending } from '../core/part.js';
-import type { Description, WatchedSink } from '../core/probe.js';
-import { QueueStage } from '../core/queue-stage.js';
+import type { WatchedSink } from '../core/probe.js';
 import { Scope } from '../core/scope.js';
+import { SinkQueue } from './sink-queue.js';
 import { StallTimer } from './stall-timer.js';
 
 /**
@@ -44,20 +44,6 @@ export function checkSink<O extends SinkOptions<never>>(
   if (options.grace !== undefined) checkAmount(where, 'grace', options.grace, true);
 }
 
-/** Holds what an unpaced source sends while the sink is busy. */
-class SinkQueue<T> extends QueueStage<T> {
-  /** It is mostly empty, and then only has to pass the demand on. */
-  protected override wake(): void {
-    if (this.busy || this.queue.length !== 0 || this.ending !== undefined) return this.pump();
-    this.ownDemand.set(this.hasDemand());
-    this.probe?.changed();
-  }
-
-  protected override describe(): Description {
-    return { role: 'consumer' };
-  }
-}
-
 /**
  * The end of a pipeline, and its root scope. The consumer sets its demand with `ask` and `hold`.
  *
@@ -74,6 +60,7 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
   readonly stall: StallTimer;
   readonly #ownDemand = new DemandSignal(true);
   readonly #inlet: Inlet<T> = new Inlet(this, this.#ownDemand, this);
+  #queue: SinkQueue<T> | undefined;
   #sourceEnding: Ending | undefined;
   #resolve!: (ending: Ending) => void;
   #settled = false;
@@ -108,7 +95,9 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
     this.endings.add(onAbort(signal, () => deliverAbort(signal?.reason, abort)));
     this.#inlet.listen(
       mayHold
-        ? new Observable((subscriber) => new SinkQueue(this.kind, subscriber, this.options).connect(source))
+        ? new Observable((subscriber) =>
+            (this.#queue = new SinkQueue(this.kind, subscriber, this.options)).connect(source),
+          )
         : source,
     );
   }
@@ -117,6 +106,13 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
     this.stall.set(false);
     if (this.#sourceEnding) this.stop(this.#sourceEnding);
     else if (!this.outcome) this.#ownDemand.set(true);
+  }
+
+  /** A short cut for `ask`, one value and `hold`. With no result, none can be had this way: ask. */
+  take(): { readonly value: T } | undefined {
+    const read = this.#ownDemand.waking === true ? undefined : this.#queue?.take();
+    if (read !== undefined) this.stall.restart();
+    return read;
   }
 
   hold(): void {

@@ -76,6 +76,16 @@ export class Jobs<T> {
     return result;
   }
 
+  /** Like `takeResult` for an ended job's last, but the caller keeps the job: `reuse` or `recycle` must follow. */
+  takeLastResult(job: Job<T>): unknown {
+    this.results--;
+    if (job.forced === true) this.forcedResults--;
+    this.finished--;
+    this.output.remove(job);
+    this.held--;
+    return job.shiftResult();
+  }
+
   /** The job will give no more results. It leaves once those that it has are delivered. */
   end(job: Job<T>): void {
     job.state = State.Ended;

@@ -1,5 +1,6 @@
 import type { Observable } from 'rxjs';
 import { onAbort } from '../core/abort.js';
+import { Inlet, type Supplier } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import type { Downstream } from '../core/part.js';
 import type { Description } from '../core/probe.js';
@@ -30,11 +31,14 @@ function success<T>(job: Job<T>, value: unknown): Settled<T, unknown> {
  * The engine of `mergeBounded`, `expandBounded` and `TaskGroup`. It moves values through the parts
  * that it is handed.
  *
- * `next`, `jobResolved`, `jobEmitted` and `wake` each begin with a short cut for the commonest case.
+ * `next`, `jobResolved`, `jobEmitted`, `wake` and `take` each begin with a short cut for the commonest case.
  * It does what a step would, and hands over to the pump if anything else happens meanwhile.
  * Flags are compared with `true` and `false` there, because V8 tests truthiness more slowly.
  */
-export class TaskStage<T> extends Stage<T, unknown> implements FailingStage<T>, JobOwner<T> {
+export class TaskStage<T>
+  extends Stage<T, unknown>
+  implements FailingStage<T>, JobOwner<T>, Supplier<unknown>
+{
   readonly ordered: boolean;
   readonly #parts: Parts<T>;
   readonly #feedback: Feedback<T> | undefined;
@@ -92,6 +96,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements FailingStage<T>, 
   override connect(source: Observable<T>): void {
     const { subscriber, plan } = this;
     this.begin();
+    if (subscriber instanceof Inlet && subscriber.target.takesResults) subscriber.supplier = this;
     for (const gate of plan.limits.gates) subscriber.add(gate.watchSize(() => this.pump()));
     subscriber.add(onAbort(plan.until, () => this.#failures.finish()));
     this.#connecting = true;
@@ -116,7 +121,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements FailingStage<T>, 
   jobResolved(job: Job<T>, result: unknown): void {
     // A promise calls back from an empty stack, so no step is running.
     const isNext = this.#feedback === undefined && this.below.open === true && this.#output.isNext(job);
-    if (!isNext || !this.mayPass()) return this.jobCompleted(job, [result]);
+    if (!isNext || !this.mayPass()) return this.#park(job, result);
     this.suspendSteps();
     this.#admission.release(job, 'done');
     this.probe?.taskEnded(job.startedAt, 'done');
@@ -141,6 +146,16 @@ export class TaskStage<T> extends Stage<T, unknown> implements FailingStage<T>, 
     this.#emitting = false;
     if (wasBusy === false) this.resumeSteps();
     if (this.needsStep === true) this.pump();
+  }
+
+  /** Like `wake`, but the next task starts before the consumer has the result. */
+  take(): { readonly value: unknown } | undefined {
+    const job = this.#leavingJob();
+    if (job === undefined) return undefined;
+    this.suspendSteps();
+    const value = this.#takeLastResult(job);
+    this.#refillBehindResults(job);
+    return { value };
   }
 
   jobCompleted(job: Job<T>, results: ArrayLike<unknown> = []): void {
@@ -185,26 +200,14 @@ export class TaskStage<T> extends Stage<T, unknown> implements FailingStage<T>, 
 
   /** The short cut for a consumer that takes one value at a time: one job leaves, and one starts. */
   protected override wake(): void {
-    const job = this.#output.due;
-    const isLast = job?.state === State.Ended && job.resultCount === 1 && this.#feedback === undefined;
-    if (!isLast || this.busy || this.#emitting || !this.below.open || !this.mayPass()) return this.pump();
+    const job = this.below.open === true ? this.#leavingJob() : undefined;
+    if (job === undefined) return this.pump();
     this.suspendSteps();
-    this.#output.taken();
-    const result = this.#jobs.takeResult(job);
+    const result = this.#takeLastResult(job);
     this.#emitting = true;
-    this.probe?.delivered();
     this.target.next(result);
     this.#emitting = false;
-    this.#admission.refresh();
-    const quiet = this.needsStep === false && this.ending === undefined && !this.below.open;
-    const read = quiet && this.wantsInput() ? this.inlet.supplier?.take() : undefined;
-    if (read !== undefined) {
-      if (this.needsStep === false && this.#intake.takesNew()) this.#startNew(this.#jobs.open(read.value));
-      else this.#enqueueRead(read.value);
-    }
-    this.resumeSteps();
-    if (read === undefined || this.needsStep || this.#hasUse() || this.hasDemand()) this.pump();
-    else this.probe?.changed();
+    this.#refillBehindResults(job);
   }
 
   protected step(): void {
@@ -234,7 +237,7 @@ export class TaskStage<T> extends Stage<T, unknown> implements FailingStage<T>, 
   #hasUse(): boolean {
     const admission = this.#admission;
     if (admission.full) return false;
-    return admission.allRunning || (admission.hasRoom() && this.hasIdleSlot());
+    return admission.allRunning || (this.hasIdleSlot() && admission.hasRoom());
   }
 
   /**
@@ -322,15 +325,67 @@ export class TaskStage<T> extends Stage<T, unknown> implements FailingStage<T>, 
     job.deadline = new Deadline(ms, () => this.#failures.attemptFailed(job, timeoutError(this, ms), true));
   }
 
-  /**
-   * Ends the short cut of a promise. If nothing else has happened, its job takes the next value of
-   * a synchronous source directly above, without opening and closing the demand.
-   */
+  /** Queues the result of a promise. Behind other results in a full stage, that needs no step. */
+  #park(job: Job<T>, result: unknown): void {
+    const isPlain = this.#feedback === undefined && this.ordered === false && job.forced === false;
+    if (!isPlain || this.#jobs.results === 0) return this.jobCompleted(job, [result]);
+    this.#jobs.addResult(job, this.#settle === true ? success(job, result) : result);
+    this.#admission.release(job, 'done');
+    this.probe?.taskEnded(job.startedAt, 'done');
+    this.#jobs.end(job);
+    if (this.ownDemand.open === true || this.#admission.hasSlot()) this.pump();
+    else this.probe?.changed();
+  }
+
+  /** The job whose last result is due, if a short cut may deliver that now. */
+  #leavingJob(): Job<T> | undefined {
+    const job = this.#output.due;
+    if (job === undefined || job.state !== State.Ended || job.resultCount !== 1) return undefined;
+    // The task of a job that was cut short may still call back, so the job cannot serve another value.
+    const isFree =
+      job.cutShort === undefined &&
+      this.#feedback === undefined &&
+      this.busy === false &&
+      this.#emitting === false;
+    return isFree && this.mayPass() ? job : undefined;
+  }
+
+  #takeLastResult(job: Job<T>): unknown {
+    this.#output.taken();
+    this.probe?.delivered();
+    return this.#jobs.takeLastResult(job);
+  }
+
+  /** Ends the short cut of a promise whose result has gone straight down. */
   #refill(job: Job<T>): void {
     const admission = this.#admission;
     admission.refresh();
-    const quiet = this.needsStep === false && this.ending === undefined && this.#backlog.wantsInput;
-    const asks = quiet && admission.allRunning && !admission.full;
+    const asks = this.#isQuiet() && admission.allRunning && !admission.full;
+    this.#passOn(job, asks);
+    if (this.needsStep === true || !asks) return this.pump();
+    if (!admission.full) this.ownDemand.set(true);
+    this.probe?.changed();
+  }
+
+  /** Ends the short cut of a result that had waited, as others may still do. */
+  #refillBehindResults(job: Job<T>): void {
+    this.#admission.refresh();
+    const asks = this.#isQuiet() && this.below.open === false && this.#hasUse();
+    this.#passOn(job, asks);
+    if (this.needsStep === true || !asks || this.#hasUse() || this.hasDemand()) this.pump();
+    else this.probe?.changed();
+  }
+
+  /** Whether nothing has happened that needs a step, and a value from the source would be the next. */
+  #isQuiet(): boolean {
+    return this.needsStep === false && this.ending === undefined && this.#backlog.wantsInput;
+  }
+
+  /**
+   * Resumes steps after a job has left. If the stage `asks`, that job first takes the next value of a
+   * synchronous source directly above, without opening and closing the demand.
+   */
+  #passOn(job: Job<T>, asks: boolean): void {
     const read = asks ? this.inlet.supplier?.take() : undefined;
     if (read !== undefined && this.needsStep === false && this.#intake.takesNew()) {
       this.#jobs.reuse(job, read.value);
@@ -340,9 +395,6 @@ export class TaskStage<T> extends Stage<T, unknown> implements FailingStage<T>, 
       if (read !== undefined) this.#enqueueRead(read.value);
     }
     this.resumeSteps();
-    if (this.needsStep === true || !asks) return this.pump();
-    if (!admission.full) this.ownDemand.set(true);
-    this.probe?.changed();
   }
 
   #enqueueRead(value: T): void {

@@ -15,7 +15,7 @@ import {
   tap,
   timer,
 } from 'rxjs';
-import { Channel, collect, drain, fromPull, mergeBounded, Semaphore } from 'rx-sluice';
+import { Channel, collect, drain, fromPull, mergeBounded, Semaphore, toAsyncIterable } from 'rx-sluice';
 import { manualConsumer } from 'rx-sluice/testing';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { Reader } from '../../src/sources/reader.js';
@@ -50,6 +50,36 @@ describe('the short cuts of a plain stage', () => {
       expect(jobs.size).toBe(4);
     },
   );
+
+  it('hand 1,000 waiting results to a for await loop with a handful of steps and wake-ups', async () => {
+    const calls = ['step', 'wake'].map((method) => vi.spyOn(TaskStage.prototype, method));
+    const results = [];
+    for await (const n of toAsyncIterable(fromPull(counter(1000)).pipe(mergeBounded(4, async (n) => n))))
+      results.push(n);
+    expect(results).toEqual(numbers(1000));
+    for (const call of calls) expect(call.mock.calls.length).toBeLessThan(20);
+  });
+
+  it('do not reuse the job of a failure that has waited for its reader', async () => {
+    const task = async (n) => (n === 1 ? Promise.reject(n) : n);
+    const inputs = [];
+    for await (const { input } of toAsyncIterable(
+      fromPull(counter(4)).pipe(mergeBounded(2, task, { settle: true })),
+    )) {
+      inputs.push(input);
+      await advance(1);
+    }
+    expect(inputs.sort()).toEqual(numbers(4));
+  });
+
+  it('give a for await loop results of its own, though the source reuses one', async () => {
+    const result = { done: false, value: 0 };
+    const source = { [Symbol.iterator]: () => ({ next: () => (result.value++, result) }) };
+    const iterator = toAsyncIterable(fromPull(source))[Symbol.asyncIterator]();
+    const reads = await Promise.all([iterator.next(), iterator.next(), iterator.next()]);
+    expect(reads).toEqual([1, 2, 3].map((value) => ({ done: false, value })));
+    await iterator.return();
+  });
 
   it.each([counter, numbers])(
     'refill a slot from a source directly above without waking it',
