@@ -61,6 +61,23 @@ describe('values and keys', () => {
     expect(frontier.pending).toBe(0);
   });
 
+  const nested = (levels) => Array.from({ length: levels }).reduce((inner) => [inner], 0);
+
+  test('one that is nested 500 deep comes back', async () => {
+    expect(await storedAndRead([nested(500)], () => 1)).toEqual([nested(500)]);
+  });
+
+  test.each([501, 2200, 20_000])(
+    'one that is nested %i deep is refused, and the store stays usable',
+    async (levels) => {
+      const frontier = await open(newPath());
+      await expect(search(frontier, [{ tree: nested(levels - 1) }], { distinctBy: () => 1 })).rejects.toThrow(
+        new TypeError('expandBounded: value is nested more than 500 deep, which a frontier cannot store.'),
+      );
+      expect(await search(frontier, ['flat'])).toEqual(['flat']);
+    },
+  );
+
   test('a RegExp is refused if its lastIndex would be lost', async () => {
     const searching = Object.assign(/a/g, { lastIndex: 1 });
     await expect(search(await open(newPath()), [searching], { distinctBy: String })).rejects.toThrow(
