@@ -10,6 +10,9 @@ const files = [
   'arguments.test.ts',
   ...FOLDERS.flatMap((folder) => readdirSync(`test/${folder}`).map((file) => `${folder}/${file}`)),
   'scenarios.test.ts',
+  ...['monitor', 'branches', 'across-channel', 'binding-limit', 'quotas'].map(
+    (name) => `monitor/${name}.test.ts`,
+  ),
 ].filter((file) => file.endsWith('.test.ts'));
 
 await build({
