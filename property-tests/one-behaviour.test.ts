@@ -206,3 +206,28 @@ it('gives the same results and cleanup with the default lookahead and many keys,
   );
   kinds.expectAllReached();
 });
+
+// Keys that only take turns have no set order, so theirs may differ.
+it('gives the same starts under a priority, whether each key has a number or a Semaphore', async () => {
+  const kinds = new Kinds(['a value that overtakes']);
+  const plans = fc.record({
+    ...common,
+    stage: fc.constantFrom('mergeBounded', 'expandBounded'),
+    ranks: fc.array(fc.nat(3), { minLength: 5, maxLength: 5 }),
+    keys: fc.integer({ min: 1, max: 4 }),
+    forEachKey: fc.integer({ min: 1, max: 2 }),
+  });
+
+  await check(
+    fc.asyncProperty(plans, async ({ ranks, keys, forEachKey, ...plan }) => {
+      const priority = (n) => ranks[n % ranks.length];
+      const runWith = (limit) =>
+        run(PLAIN, { ...plan, options: { settle: true, priority, perKey: { key: (n) => n % keys, limit } } });
+      const plain = await runWith(forEachKey);
+      expect(await runWith(() => new Semaphore(forEachKey))).toEqual(plain);
+      if (plain.started.some((n, i) => n < plain.started[i - 1])) kinds.add(['a value that overtakes']);
+    }),
+    300,
+  );
+  kinds.expectAllReached();
+});
