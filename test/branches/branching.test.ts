@@ -3,6 +3,7 @@ import {
   abortOn,
   broadcast,
   BufferOverflowError,
+  Channel,
   collect,
   drain,
   fanOut,
@@ -334,4 +335,14 @@ it('refuses a bad by or capacity at the call', () => {
   expect(() => broadcast(NEVER, 1, { capacity: -1 })).toThrow(
     'broadcast: capacity must be an integer of at least 0, or Infinity, but got -1.',
   );
+});
+
+it('fanOut stops reading when one branch pauses after a value, and the other paused while idle', () => {
+  const channel = new Channel(1);
+  const [even, odd] = fanOut(channel, 2, parity).map((branch) => manualConsumer(branch, open));
+  even.close();
+  odd.open(1);
+  channel.trySend(1);
+  channel.trySend(3);
+  expect([odd.values, channel.length]).toEqual([[1], 1]);
 });

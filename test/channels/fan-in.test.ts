@@ -1,4 +1,4 @@
-import { concat, finalize, NEVER, of, range, Subject, take, tap, throwError } from 'rxjs';
+import { concat, defer, finalize, NEVER, of, range, Subject, take, tap, throwError } from 'rxjs';
 import {
   abortOn,
   BufferOverflowError,
@@ -10,8 +10,8 @@ import {
   mergeBounded,
 } from 'rx-sluice';
 import { checkOperator, countingSource, manualConsumer } from 'rx-sluice/testing';
-import { describe, expect, it } from 'vitest';
-import { advance, discards, numbers, settle, sleep, useVirtualTime } from '../helpers.js';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { advance, counter, discards, numbers, settle, sleep, useVirtualTime } from '../helpers.js';
 import { boom, filled, hurriedClock, slowToClose } from './helpers.js';
 
 const open = { open: true };
@@ -190,4 +190,22 @@ it('does not queue an unpaced burst in order to yield', async () => {
   source.complete();
   await run;
   expect(delivered).toBe(500);
+});
+
+it('subscribes to every input before it reads a paced one', () => {
+  const paced = counter();
+  let readsBefore;
+  const last = defer(() => ((readsBefore = paced.reads), NEVER));
+  const consumer = manualConsumer(fanIn([paced, of('pushed'), last]).pipe(take(5)), open);
+  expect([readsBefore, consumer.state]).toEqual([0, 'completed']);
+});
+
+it('keeps the turns in order when an input, not the merge, is the first to yield', async () => {
+  // Time passes unevenly, so that a slice may run out at any reading of the clock.
+  let readings = 0;
+  let time = 0;
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => (time += 1 + ((readings++) ** 2 % 7)));
+  onTestFinished(() => clock.mockRestore());
+  const values = await collect(fanIn(numbers(3).map(repeat)).pipe(take(1500)));
+  expect(values).toEqual(numbers(1500).map((n) => n % 3));
 });

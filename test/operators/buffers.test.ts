@@ -220,3 +220,11 @@ describe('bufferBounded', () => {
     expect([consumer.values.length, consumer.violations, consumer.state]).toEqual([50_000, [], 'active']);
   });
 });
+
+it('bufferBounded(0) takes nothing from a channel once the consumer has paused', () => {
+  const channel = new Channel(1);
+  const consumer = manualConsumer(channel.pipe(bufferBounded(0)), { open: true });
+  consumer.close();
+  channel.trySend(1);
+  expect([consumer.state, channel.length]).toEqual(['active', 1]);
+});

@@ -1,4 +1,4 @@
-import { of, range, Subject } from 'rxjs';
+import { merge, of, range, Subject } from 'rxjs';
 import { bufferBounded, bufferDrain, BufferOverflowError, Channel, collect, fromPull } from 'rx-sluice';
 import { checkOperator, countingSource, manualConsumer } from 'rx-sluice/testing';
 import { describe, expect, it, vi } from 'vitest';
@@ -179,5 +179,50 @@ describe('bufferBounded with maxWeight or latestBy', () => {
       discarded: 1,
       queue: { capacity: 9, max: 2 },
     });
+  });
+});
+
+describe('bufferBounded with latestBy, at its limits', () => {
+  function stalled(options, source = new Subject()) {
+    const onDiscard = discards();
+    const consumer = manualConsumer(source.pipe(bufferBounded(2, { latestBy: by, onDiscard, ...options })));
+    const send = (text) => words(text).forEach((value) => source.next(value));
+    return { consumer, send, discarded: onDiscard.calls };
+  }
+
+  it('lets a heavier value replace one if the rest leave room', () => {
+    const { consumer, send } = stalled({ weigh, maxWeight: 10 });
+    send('a4 b4 a7');
+    consumer.open();
+    expect(consumer.values).toEqual(['a7', 'b4']);
+  });
+
+  it('is not filled by any weight when there is no maxWeight', () => {
+    const { consumer, send } = stalled({ weigh: () => Infinity });
+    send('a1 b1');
+    consumer.open();
+    expect(consumer.values).toEqual(['a1', 'b1']);
+  });
+
+  it('names itself when it overflows', () => {
+    const { consumer, send } = stalled({});
+    send('a1 b1 c1');
+    expect(consumer.error.message).toContain('bufferBounded');
+  });
+
+  it('discards the value in hand if latestBy unsubscribes', () => {
+    const { consumer, send, discarded } = stalled({ latestBy: () => consumer.unsubscribe() });
+    send('a1');
+    expect(discarded).toEqual([['a1', 'aborted']]);
+  });
+
+  it('leaves in a channel what onDiscard sends to it when a replacement has filled the buffer', () => {
+    const [pushed, channel] = [new Subject(), new Channel(1)];
+    const onDiscard = () => void channel.trySend('b1');
+    const { consumer } = stalled({ weigh, maxWeight: 5, onDiscard }, merge(pushed, channel));
+    for (const value of words('a1 a5')) pushed.next(value);
+    expect([consumer.state, channel.length]).toEqual(['active', 1]);
+    consumer.open();
+    expect(consumer.values).toEqual(['a5', 'b1']);
   });
 });

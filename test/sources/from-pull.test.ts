@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { as, create } from 'ix/asynciterable';
@@ -343,4 +344,74 @@ describe('fromPull on a Node stream', () => {
     const stream = Readable.from(counter(), { emitClose: false });
     expect(await collect(fromPull(stream).pipe(take(1)), { grace: Infinity })).toEqual([0]);
   });
+});
+
+describe('fromPull on a stream that emits an error without being destroyed', () => {
+  const idle = () => new Readable({ objectMode: true, read() {} });
+
+  it('fails with the first error that came before the first read, and destroys the stream', async () => {
+    const stream = idle();
+    const source = fromPull(stream);
+    for (const error of ['first', 'second']) stream.emit('error', error);
+    await expect(collect(source)).rejects.toBe('first');
+    expect(stream.destroyed).toBe(true);
+  });
+
+  it('delivers what the stream has buffered before an error that comes later', async () => {
+    const stream = idle();
+    const error = new Error('late');
+    for (const value of [1, 2, 3]) stream.push(value);
+    const seen = [];
+    const run = drain(fromPull(stream), (value) => {
+      if (seen.push(value) === 1) stream.emit('error', error);
+    });
+    await expect(run).rejects.toBe(error);
+    expect(seen).toEqual([1, 2, 3]);
+  });
+});
+
+describe('fromPull on a stream that has closed', () => {
+  it('leaves no error listener on it', async () => {
+    const stream = Readable.from([1]);
+    fromPull(stream);
+    await new Promise((resolve) => stream.destroy().once('close', resolve));
+    expect(stream.listenerCount('error')).toBe(0);
+  });
+
+  it('does not make the sink wait for it to close again', async () => {
+    const stream = Readable.from([1]);
+    await new Promise((resolve) => stream.destroy().once('close', resolve));
+    const source = fromPull(stream, { until: AbortSignal.abort() });
+    const run = watch(collect(source, { grace: Infinity }));
+    await new Promise(setImmediate);
+    expect(run.state).toBe('resolved');
+  });
+});
+
+describe('fromPull on what only resembles a Node stream', () => {
+  it.each(['destroy', 'once'])('reads an async iterable with a %s method as any other', async (name) => {
+    const method = vi.fn();
+    const input = {
+      [name]: method,
+      async *[Symbol.asyncIterator]() {
+        yield* [1, 2];
+      },
+    };
+    expect(await collect(fromPull(input).pipe(take(1)))).toEqual([1]);
+    expect(method).not.toHaveBeenCalled();
+  });
+
+  it("destroys a stream of another package, which has none of Node's private state", async () => {
+    const stream = Object.assign(new EventEmitter(), {
+      closed: false,
+      destroy: vi.fn(),
+      [Symbol.asyncIterator]: () => ({ next: async () => ({ value: 1 }) }),
+    });
+    expect(await collect(fromPull(stream).pipe(take(1)))).toEqual([1]);
+    expect(stream.destroy).toHaveBeenCalledOnce();
+  });
+});
+
+it('fromPull names a function that returns nothing', async () => {
+  await expect(collect(fromPull(() => {}))).rejects.toThrow("the function's result");
 });

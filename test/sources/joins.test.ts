@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
-import { concat, NEVER, Observable, of, Subject, take, throwError } from 'rxjs';
+import { concat, merge, NEVER, Observable, of, Subject, take, throwError } from 'rxjs';
 import {
+  abortOn,
   broadcast,
   BufferOverflowError,
   Channel,
@@ -212,4 +213,48 @@ it.each([
 ])('a timer can abort %s whose values are always ready', async (_, make) => {
   const run = drain(make().pipe(take(50_000_000)), undefined, { signal: AbortSignal.timeout(1) });
   await expect(run).rejects.toMatchObject({ name: 'TimeoutError' });
+});
+
+describe.each([
+  ['zipBounded', zipBounded],
+  ['fanIn with compare', sorted],
+])('%s, when it is cut short', (_, join) => {
+  it('passes on an abort at once, although values of that input are waiting', () => {
+    const input = new Subject();
+    const abort = new AbortController();
+    const onDiscard = discards();
+    const consumer = manualConsumer(join([input.pipe(abortOn(abort.signal)), NEVER], { onDiscard }));
+    input.next(1);
+    abort.abort();
+    expect([consumer.state, onDiscard.calls]).toEqual(['failed', [[1, 'aborted']]]);
+  });
+
+  it('leaves in a channel what the teardown of another input sends to it', () => {
+    const channel = new Channel(1);
+    const farewell = new Observable(() => () => void channel.trySend(1));
+    manualConsumer(join([farewell, channel]), { open: true }).unsubscribe();
+    expect(channel.length).toBe(1);
+  });
+});
+
+describe('a join that calls back', () => {
+  it('does not read an input that got its next value while the last was being delivered', () => {
+    const [pushed, other, channel] = [new Subject(), new Subject(), new Channel(1)];
+    const consumer = manualConsumer(zipBounded([merge(pushed, channel), other]), {
+      open: true,
+      onValue: () => pushed.next('b'),
+    });
+    pushed.next('a');
+    other.next(1);
+    channel.trySend('c');
+    expect([consumer.values, channel.length]).toEqual([[['a', 1]], 1]);
+  });
+
+  it('compares no more once compare has unsubscribed', () => {
+    const last = new Subject();
+    const leaving = vi.fn(() => (consumer.unsubscribe(), -1));
+    const consumer = manualConsumer(fanIn([[1], [2], [3], last], { compare: leaving }), { open: true });
+    last.next(4);
+    expect(leaving).toHaveBeenCalledOnce();
+  });
 });
