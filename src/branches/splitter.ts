@@ -73,7 +73,6 @@ export class Splitter<T> extends ExaminingStage<T, never> {
     const below = { next: noop, complete: noop, error: (error: unknown) => this.#failBranches(error) };
     super(kind, new Inlet(below, ALWAYS_OPEN, new SharedScope()), options);
     this.#source = source;
-    this.ownDemand.open = false;
     this.routes = new Set(routes);
     this.outlets = routes.map((route) => {
       route.branches++;

@@ -96,7 +96,7 @@ export class ChannelState<T> implements Named {
   }
 
   afterTake(): void {
-    if (this.ending) this.#announceEnd();
+    if (this.ending) this.#announceEnd(this.ending);
     else this.producer?.resume();
   }
 
@@ -120,13 +120,12 @@ export class ChannelState<T> implements Named {
     this.ending = ending;
     for (let sender, error; (sender = this.senders.first);) sender.refuse((error ??= this.closedError()));
     this.producer?.stop();
-    this.#announceEnd();
+    this.#announceEnd(ending);
   }
 
   /** Tells every reader of the end, once the last value has gone. */
-  #announceEnd(): void {
-    const { ending } = this;
-    if (!ending || this.buffer.length) return;
+  #announceEnd(ending: Ending): void {
+    if (this.buffer.length) return;
     for (let reader; (reader = this.readers.first);) reader.finish(ending);
     for (const subscriber of this.subscribers) subscriber.finish(ending);
   }
