@@ -129,7 +129,8 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   place(queue: KeyQueue<T>): void {
     const { permits } = queue;
     if (queue.hasWork) {
-      // Or the slot that the key's own task has just freed would go to another key, whatever their ranks.
+      // If the key's own task has just ended, its permit is back, but `permitsCame` is a microtask away.
+      // By then the freed slot would have gone to another key, whatever their ranks.
       if (permits !== undefined && queue !== this.#blocked) permits.catchUp();
       if (!permits?.waiting) this.#ready.add(queue);
       return;
@@ -201,8 +202,11 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   #nextReadyQueue(): KeyQueue<T> | undefined {
     for (let queue; (queue = this.#ready.first);) {
       const served = this.#served;
+      const blocked = this.#blocked;
+      // The served key's reservation may be what a higher value waits for. Left unused, it goes to that one.
+      if (blocked && this.ranks && outranks(blocked.next(), queue.next())) break;
       const hasTurn = queue === served || (this.ranks && served !== undefined);
-      if (!hasTurn && (this.#blocked || (this.#expectant?.size ?? 0) >= this.admission.freeSlots)) break;
+      if (!hasTurn && (blocked || (this.#expectant?.size ?? 0) >= this.admission.freeSlots)) break;
       if (queue.permits === undefined) return queue;
       // A key that has been outranked while it waited passes its turn on, so the stage keeps its place.
       if (this.#reserve(queue, queue.next(), queue === served ? undefined : served?.permits)) return queue;
