@@ -108,7 +108,7 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
     else if (!this.outcome) this.#ownDemand.set(true);
   }
 
-  /** A short cut for `ask`, one value and `hold`. With no result, none can be had this way: ask. */
+  /** A short cut for `ask`, one value and `hold`. If it returns `undefined`, the consumer has to `ask`. */
   take(): { readonly value: T } | undefined {
     const read = this.#ownDemand.waking === true ? undefined : this.#queue?.take();
     if (read !== undefined) this.stall.restart();

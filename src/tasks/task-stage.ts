@@ -325,7 +325,10 @@ export class TaskStage<T>
     job.deadline = new Deadline(ms, () => this.#failures.attemptFailed(job, timeoutError(this, ms), true));
   }
 
-  /** Queues the result of a promise. Behind other results in a full stage, that needs no step. */
+  /**
+   * Queues the result of a promise. No step is needed if earlier results are waiting already and no
+   * slot comes free, because then nothing can leave or start.
+   */
   #park(job: Job<T>, result: unknown): void {
     const isPlain = this.#feedback === undefined && this.ordered === false && job.forced === false;
     if (!isPlain || this.#jobs.results === 0) return this.jobCompleted(job, [result]);
@@ -367,7 +370,7 @@ export class TaskStage<T>
     this.probe?.changed();
   }
 
-  /** Ends the short cut of a result that had waited, as others may still do. */
+  /** Ends the short cut of a result that had to wait. Other results may still be waiting, and keep their slots. */
   #refillBehindResults(job: Job<T>): void {
     this.#admission.refresh();
     const asks = this.#isQuiet() && this.below.open === false && this.#hasUse();
