@@ -4,13 +4,17 @@ import type { Demand } from './demand.js';
 import { type Destination, LINK, type Link } from './link.js';
 import type { Scope } from './scope.js';
 
+/** What a {@link Supplier} gives in place of a value, since `undefined` is one. */
+export const NOTHING: unique symbol = /* @__PURE__ */ Symbol();
+export type Taken<T> = T | typeof NOTHING;
+
 /** A synchronous source, or a task stage with results, that has no operator between it and its consumer. */
 export interface Supplier<T> {
   /**
    * For a consumer with room for one more value, in place of opening its demand and closing it
-   * again. With no result, the source has nothing to hand over this way: open the demand.
+   * again. If it gets {@link NOTHING}, it has to open the demand after all.
    */
-  take(): { readonly value: T } | undefined;
+  take(): Taken<T>;
 }
 
 /** What an inlet leads to. One that does not say where its values go is a plain subscriber. */
@@ -48,6 +52,10 @@ export class Inlet<T> extends Subscription implements Observer<T>, Link {
   whereTo(): Destination {
     const { target } = this;
     return target.whereTo?.() ?? { subscriber: target, isAtWork: () => target.closed === false };
+  }
+
+  take(): Taken<T> {
+    return this.supplier === undefined ? NOTHING : this.supplier.take();
   }
 
   listen(source: Observable<T>): void {

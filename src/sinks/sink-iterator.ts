@@ -1,4 +1,5 @@
 import type { Observable } from 'rxjs';
+import { NOTHING } from '../core/inlet.js';
 import { COMPLETED, type Ending } from '../core/part.js';
 import { Ring } from '../core/ring.js';
 import { traceWait } from '../core/waits.js';
@@ -32,8 +33,8 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
   next(): Promise<IteratorResult<T, undefined>> {
     const sink = this.#sink;
     if (sink.outcome && !this.#reads.length) return this.#afterEnd();
-    const read = this.#reads.length === 0 ? sink.take() : undefined;
-    return read === undefined ? this.#waitForValue() : Promise.resolve({ done: false, value: read.value });
+    const value = this.#reads.length === 0 ? sink.take() : NOTHING;
+    return value === NOTHING ? this.#waitForValue() : Promise.resolve({ done: false, value });
   }
 
   /** Cancels upstream at once, even while a read is pending, and waits for the cleanup. */

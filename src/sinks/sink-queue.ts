@@ -1,4 +1,4 @@
-import type { Supplier } from '../core/inlet.js';
+import { NOTHING, type Supplier, type Taken } from '../core/inlet.js';
 import type { Description } from '../core/probe.js';
 import { QueueStage } from '../core/queue-stage.js';
 
@@ -6,18 +6,18 @@ import { QueueStage } from '../core/queue-stage.js';
 export class SinkQueue<T> extends QueueStage<T> implements Supplier<T> {
   readonly takesResults = true;
 
-  take(): { readonly value: T } | undefined {
-    if (!this.#isIdle()) return undefined;
+  take(): Taken<T> {
+    if (!this.#isIdle()) return NOTHING;
     this.suspendSteps();
-    const read = this.inlet.supplier?.take();
+    const value = this.inlet.take();
     this.resumeSteps();
-    if (read !== undefined) {
+    if (value !== NOTHING) {
       this.probe?.taken();
       this.probe?.delivered();
     }
     if (this.needsStep === true) this.pump();
     else this.probe?.changed();
-    return read;
+    return value;
   }
 
   protected override wake(): void {

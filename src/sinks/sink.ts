@@ -4,7 +4,7 @@ import { checkAmount, checkObservable, checkSignal } from '../core/check.js';
 import { startTimer } from '../core/clock.js';
 import { DemandSignal } from '../core/demand.js';
 import { isOverflow } from '../core/errors.js';
-import { Inlet } from '../core/inlet.js';
+import { Inlet, NOTHING, type Taken } from '../core/inlet.js';
 import type { Destination } from '../core/link.js';
 import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { COMPLETED, type Ending } from '../core/part.js';
@@ -108,11 +108,12 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
     else if (!this.outcome) this.#ownDemand.set(true);
   }
 
-  /** A short cut for `ask`, one value and `hold`. If it returns `undefined`, the consumer has to `ask`. */
-  take(): { readonly value: T } | undefined {
-    const read = this.#ownDemand.waking === true ? undefined : this.#queue?.take();
-    if (read !== undefined) this.stall.restart();
-    return read;
+  /** A short cut for `ask`, one value and `hold`. If it gets nothing, the consumer has to `ask`. */
+  take(): Taken<T> {
+    if (this.#queue === undefined || this.#ownDemand.waking === true) return NOTHING;
+    const value = this.#queue.take();
+    if (value !== NOTHING) this.stall.restart();
+    return value;
   }
 
   hold(): void {

@@ -1,5 +1,5 @@
 import type { ObservableInput } from 'rxjs';
-import { Inlet, type Supplier } from '../core/inlet.js';
+import { Inlet, NOTHING, type Supplier, type Taken } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import { COMPLETED, Part } from '../core/part.js';
 import type { Description } from '../core/probe.js';
@@ -51,18 +51,18 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     this.pump();
   }
 
-  take(): IteratorResult<T> | undefined {
+  take(): Taken<T> {
     const cursor = this.#cursor;
-    if (cursor === undefined || this.busy === true || this.queued !== 0) return;
+    if (cursor === undefined || this.busy === true || this.queued !== 0) return NOTHING;
     // If others wait for the demand too, it may be their turn.
-    if (!this.demandWaiter.alone || this.yielder.due()) return;
+    if (!this.demandWaiter.alone || this.yielder.due()) return NOTHING;
     this.suspendSteps();
-    const read = this.#next(cursor);
+    const value = this.#next(cursor);
     this.resumeSteps();
-    if (read !== undefined) this.probe?.delivered();
+    if (value !== NOTHING) this.probe?.delivered();
     // A value in hand, such as an array's last, leaves when the consumer opens its demand.
     else if (this.queued === 0) super.pump();
-    return read;
+    return value;
   }
 
   /**
@@ -129,35 +129,32 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   }
 
   #pull(cursor: Cursor<T>): void {
-    const read = this.#next(cursor);
-    if (read === undefined) return;
-    if (this.below.open === false) return this.#hold(read.value as T);
+    const value = this.#next(cursor);
+    if (value === NOTHING) return;
+    if (this.below.open === false) return this.#hold(value);
     this.probe?.delivered();
-    this.target.next(read.value as T);
+    this.target.next(value);
   }
 
-  /** Reads once, and returns the result if it is just one more value. It deals with all else. */
-  #next(cursor: Cursor<T>): IteratorResult<T> | undefined {
-    let result: IteratorResult<T>;
-    let done;
+  /** Reads once, and returns the value if it is just one more. It deals with all else. */
+  #next(cursor: Cursor<T>): Taken<T> {
     this.probe?.reads();
     this.#inNext = true;
     try {
-      done = (result = cursor.next() as IteratorResult<T>).done;
+      const result = cursor.next() as IteratorResult<T>;
+      this.#inNext = false;
+      const isPlain = this.#synchronous === true && this.#leaving === undefined && cursor.exhausted !== true;
+      if (isPlain && result.done === false) {
+        const { value } = result;
+        this.probe?.taken();
+        return value;
+      }
+      this.#await(result);
     } catch (error) {
       this.#inNext = false;
-      return void this.#failed(error);
+      this.#failed(error);
     }
-    this.#inNext = false;
-    if (
-      done !== false ||
-      this.#synchronous === false ||
-      this.#leaving !== undefined ||
-      cursor.exhausted === true
-    )
-      return void this.#await(result);
-    this.probe?.taken();
-    return result;
+    return NOTHING;
   }
 
   #await(result: IteratorResult<T>): void {
@@ -186,12 +183,12 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   };
 
   #receive(result: IteratorResult<T>): void {
-    const { done } = result;
-    if (done || this.#kind === 'promise') this.#completed();
-    if (done) return;
+    if (result.done) return this.#completed();
+    const { value } = result;
+    if (this.#kind === 'promise') this.#completed();
     this.probe?.taken();
-    if (this.#leaving) return this.discard([result.value], this.#leaving);
-    this.#hold(result.value);
+    if (this.#leaving) return this.discard([value], this.#leaving);
+    this.#hold(value);
   }
 
   #arrayIsExhausted(): boolean {

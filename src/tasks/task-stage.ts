@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { onAbort } from '../core/abort.js';
-import { Inlet, type Supplier } from '../core/inlet.js';
+import { Inlet, NOTHING, type Supplier } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import type { Downstream } from '../core/part.js';
 import type { Description } from '../core/probe.js';
@@ -149,13 +149,13 @@ export class TaskStage<T>
   }
 
   /** Like `wake`, but the next task starts before the consumer has the result. */
-  take(): { readonly value: unknown } | undefined {
+  take(): unknown {
     const job = this.#leavingJob();
-    if (job === undefined) return undefined;
+    if (job === undefined) return NOTHING;
     this.suspendSteps();
-    const value = this.#takeLastResult(job);
+    const result = this.#takeLastResult(job);
     this.#refillBehindResults(job);
-    return { value };
+    return result;
   }
 
   jobCompleted(job: Job<T>, results: ArrayLike<unknown> = []): void {
@@ -389,13 +389,13 @@ export class TaskStage<T>
    * synchronous source directly above, without opening and closing the demand.
    */
   #passOn(job: Job<T>, asks: boolean): void {
-    const read = asks ? this.inlet.supplier?.take() : undefined;
-    if (read !== undefined && this.needsStep === false && this.#intake.takesNew()) {
-      this.#jobs.reuse(job, read.value);
+    const value = asks ? this.inlet.take() : NOTHING;
+    if (value !== NOTHING && this.needsStep === false && this.#intake.takesNew()) {
+      this.#jobs.reuse(job, value);
       this.#startNew(job);
     } else {
       this.#jobs.recycle(job);
-      if (read !== undefined) this.#enqueueRead(read.value);
+      if (value !== NOTHING) this.#enqueueRead(value);
     }
     this.resumeSteps();
   }
