@@ -10,8 +10,7 @@ export interface ClaimOptions {
   /** The gates at which the claimant has just had a turn that it could not use. It goes first there. */
   readonly turnAt?: readonly Gate[] | undefined;
   /**
-   * Called when a claim that had to wait is reserved or refused, from inside the releaser's call.
-   * It may only settle a promise.
+   * Called when the wait ends, from inside the releaser's call. It may only take note, or settle a promise.
    */
   readonly granted?: (claim: Claim) => void;
   /** Called a microtask after the wait ends, in the claimant's own async context. */
@@ -43,7 +42,8 @@ export class Claim implements Reservation, Request {
   readonly #turnAt: readonly Gate[] | undefined;
   readonly #impatient: boolean;
   #entry: Entry<Request> | undefined;
-  #notify: ((claim: Claim) => void) | undefined;
+  #granted: ClaimOptions['granted'];
+  #resume: (() => void) | undefined;
 
   constructor(
     readonly gates: readonly Gate[],
@@ -65,7 +65,8 @@ export class Claim implements Reservation, Request {
       this.#reserve();
       return;
     }
-    this.#notify = resume ? resumeHere(resume) : granted;
+    this.#granted = granted;
+    this.#resume = resume && resumeHere(resume);
     this.#queueAt(this.blocker);
   }
 
@@ -136,13 +137,18 @@ export class Claim implements Reservation, Request {
     if (blocker) this.state = 'over';
     else this.#reserve();
     if (blocker) for (const other of kept ?? []) other.dispatch();
-    this.#notify?.(this);
+    this.#notify();
   }
 
   refuse(gate: Gate): void {
     this.refusal = { error: gate.tooHeavy(this.weightAt(gate)), final: true };
     this.release();
-    this.#notify?.(this);
+    this.#notify();
+  }
+
+  #notify(): void {
+    this.#granted?.(this);
+    this.#resume?.();
   }
 
   /** A gate with a queue blocks too: were a small request to overtake, a large one could starve. */

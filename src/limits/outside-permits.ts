@@ -86,7 +86,8 @@ export class OutsidePermits implements Permits, RequestOwner {
     readonly gates: readonly Gate[],
     readonly asker: Asker,
   ) {
-    this.#local = new PermitSource(gates, asker);
+    // What is reserved locally is only the first step towards a permit.
+    this.#local = new PermitSource(gates, { ...asker, onReserved: undefined });
     this.#outside = gates.filter((gate): gate is Grantor => gate.isOutside).sort(askingOrder);
   }
 
@@ -126,9 +127,6 @@ export class OutsidePermits implements Permits, RequestOwner {
     if (!this.#keepsLocal) this.#releaseLocally();
     return this.#awaitAnswer();
   }
-
-  /** What is set aside locally is only the first step towards a permit. */
-  catchUp(): void {}
 
   start(): Grant {
     const grant = this.takeReservation();

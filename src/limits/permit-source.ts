@@ -45,10 +45,6 @@ export class PermitSource implements Permits, Grant {
     return !this.waiting;
   }
 
-  catchUp(): void {
-    if (this.#claim?.state === 'reserved') this.waiting = false;
-  }
-
   start(): Grant {
     if (this.#claim !== undefined) {
       const claim = this.takeReservation();
@@ -113,12 +109,18 @@ export class PermitSource implements Permits, Grant {
       impatient: !patient,
       insists,
       byStage,
+      granted: this.#granted,
       resume,
     });
     this.#claim = claim;
     this.waiting = claim.state === 'waiting';
     return claim;
   }
+
+  readonly #granted = (claim: Claim): void => {
+    if (claim === this.#claim && claim.state === 'reserved' && this.asker.onReserved?.())
+      this.waiting = false;
+  };
 
   #resume(claim: Claim): void {
     if (this.#claim !== claim) return;

@@ -33,6 +33,11 @@ export interface Asker {
   readonly patient?: boolean;
   /** It is to call `reserve` again. Called in the async context where the wait began. */
   onTurn(): void;
+  /**
+   * Called a microtask before `onTurn`, from inside the call that has made room, so it may only take
+   * note. If it returns `true` the wait is over already, and `reserve` may come before `onTurn` or in its place.
+   */
+  readonly onReserved?: (() => boolean) | undefined;
   /** Something is being given back to a limit outside this library. The promise may reject. */
   onCleanup(cleanup: Promise<unknown>): void;
 }
@@ -51,8 +56,6 @@ export interface Permits {
    * `turnOf` has a permit that is not going to be used, and passes on its place in the queues.
    */
   reserve(weights?: Weights, turnOf?: Permits): boolean;
-  /** Stops waiting if its permit has been set aside already, which `onTurn` says only a microtask later. */
-  catchUp(): void;
   /** Turns the reservation into a permit in use. */
   start(): Grant;
   /** In place of `start`, for work that begins a little later. */

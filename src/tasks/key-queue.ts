@@ -15,6 +15,8 @@ export interface KeyOwner<T> {
   readonly ranks: boolean;
   /** The key's counts have changed. */
   place(queue: KeyQueue<T>): void;
+  /** See `Asker.onReserved`. */
+  permitsReserved(queue: KeyQueue<T>): boolean;
   /** The key's wait for its permits is over. */
   permitsCame(queue: KeyQueue<T>): void;
   retryIsDue(queue: KeyQueue<T>): void;
@@ -45,6 +47,7 @@ export class KeyQueue<T> implements KeyLimits {
     if (!limits.gates.length) return;
     this.permits = permitsFor(limits.gates, {
       byStage: true,
+      onReserved: () => owner.permitsReserved(this),
       onTurn: () => owner.permitsCame(this),
       onCleanup: (cleanup) => owner.host.scope.finish(cleanup),
     });

@@ -129,9 +129,6 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   place(queue: KeyQueue<T>): void {
     const { permits } = queue;
     if (queue.hasWork) {
-      // If the key's own task has just ended, its permit is back, but `permitsCame` is a microtask away.
-      // By then the freed slot would have gone to another key, whatever their ranks.
-      if (permits !== undefined && queue !== this.#blocked) permits.catchUp();
       if (!permits?.waiting) this.#ready.add(queue);
       return;
     }
@@ -141,6 +138,13 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
       this.#stopWaiting(queue);
     }
     if (queue.idle) this.#keys.retire(queue);
+  }
+
+  /** By the time of `permitsCame`, a slot that came free with the permit would have gone to a lower value. */
+  permitsReserved(queue: KeyQueue<T>): boolean {
+    const isReady = this.ranks && queue !== this.#blocked && queue.hasWork;
+    if (isReady) this.#ready.add(queue);
+    return isReady;
   }
 
   permitsCame(queue: KeyQueue<T>): void {

@@ -72,6 +72,18 @@ it.each([
   },
 );
 
+it('gives a slot to the higher value of a key that shares a Semaphore with the one that freed it', async () => {
+  const log = recorder(10);
+  const shared = new Semaphore(1);
+  const perKey = { key: letter, limit: (key) => (key === 'c' ? 2 : shared) };
+  const { send } = pushed(mergeBounded(2, log.task, { priority: digit, perKey }));
+  send('a9', 'b8');
+  await advance(5);
+  send('c1', 'c0');
+  await advance(100);
+  expect(log.values).toEqual(['a9', 'c1', 'b8', 'c0']);
+});
+
 it.each([
   ['no keys', undefined],
   ['keys', { key: letter, limit: 5 }],
