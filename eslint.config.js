@@ -67,7 +67,18 @@ export default defineConfig(
       'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
       'import-x/resolver-next': [createTypeScriptImportResolver()],
     },
-    rules: { 'import-x/no-cycle': ['error', { ignoreExternal: true }] },
+    rules: {
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            'PropertyDefinition[key.type="Identifier"][value=null][readonly=false] > TSTypeAnnotation > TSUnionType > TSUndefinedKeyword',
+          message:
+            'Set it to undefined. A field that is added later changes the shape of its object, which is slow.',
+        },
+      ],
+    },
   },
   {
     files: ['**/*.cjs'],

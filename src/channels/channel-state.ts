@@ -53,8 +53,8 @@ export class ChannelState<T> implements Named {
   sent = 0;
   /** Values that readers have taken. */
   received = 0;
-  ending: Ending | undefined;
-  producer: Producer | undefined;
+  ending: Ending | undefined = undefined;
+  producer: Producer | undefined = undefined;
 
   constructor(
     readonly capacity: number,

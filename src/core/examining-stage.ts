@@ -9,7 +9,7 @@ import { Stage } from './stage.js';
  */
 export abstract class ExaminingStage<T, R> extends Stage<T, R> {
   /** Set once the stage takes no more: why a value that is still in hand is discarded. */
-  protected refusing: DiscardReason | undefined;
+  protected refusing: DiscardReason | undefined = undefined;
   #examining = false;
   readonly #behind = new Ring<T>();
   #endBehind: (() => void) | undefined;

@@ -35,7 +35,7 @@ export interface Receiver<T> extends Observer<T> {
  * It unsubscribes before it passes an ending on, so that its target finds every cleanup tracked.
  */
 export class Inlet<T> extends Subscription implements Observer<T>, Link {
-  supplier: Supplier<T> | undefined;
+  supplier: Supplier<T> | undefined = undefined;
 
   constructor(
     readonly target: Receiver<T>,

@@ -51,10 +51,10 @@ export abstract class Part<T, R> implements Watched {
   readonly name: string | undefined;
   readonly below: Demand;
   readonly scope: Scope;
-  probe: Probe | undefined;
+  probe: Probe | undefined = undefined;
   closed = false;
   /** Set once no more input will come: the way to end after what is held has been delivered. */
-  ending: Ending | undefined;
+  ending: Ending | undefined = undefined;
   protected readonly yielder: Yielder;
   protected readonly demandWaiter: Waiter = new Entry(() => this.wake());
   /**

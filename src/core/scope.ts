@@ -18,9 +18,9 @@ export class Scope {
   readonly endings: Set<() => void>;
   /** The objects that `abortOn` has failed with here, to know them after an asynchronous operator. */
   readonly abortReasons: WeakSet<object>;
-  watcher: Watcher | undefined;
+  watcher: Watcher | undefined = undefined;
   /** Set on the scope of a task whose results leave in order: its stage, and its place there. */
-  turn: { readonly stage: object; readonly index: number } | undefined;
+  turn: { readonly stage: object; readonly index: number } | undefined = undefined;
   /** Cleanups that have not settled. */
   pending = 0;
   #onIdle: (() => void) | undefined;
@@ -30,11 +30,6 @@ export class Scope {
     this.endings = parent?.endings ?? new Set();
     this.abortReasons = parent?.abortReasons ?? new WeakSet();
     this.watcher = parent?.watcher;
-  }
-
-  /** The scope of the whole pipeline, or of all that is above a branching point. */
-  get root(): Scope {
-    return this.parent?.root ?? this;
   }
 
   /** The sink whose pipeline this is part of. Above a branching point there is none. */
@@ -104,4 +99,9 @@ export class Scope {
     if (this.parent) this.parent.report(error);
     else reportUnhandled(error);
   }
+}
+
+/** The scope of the whole pipeline, or of all that is above a branching point. */
+export function rootOf(scope: Scope): Scope {
+  return scope.parent ? rootOf(scope.parent) : scope;
 }

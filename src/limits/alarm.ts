@@ -4,7 +4,7 @@ import { LimitClock } from './limit-clock.js';
 export class Alarm {
   readonly clock = new LimitClock();
   /** When it will ring, if it is set. */
-  time: number | undefined;
+  time: number | undefined = undefined;
   #cancel: (() => void) | undefined;
 
   /** A real timer can be a little early, so `ring` must read the clock. */

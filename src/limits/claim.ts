@@ -33,8 +33,8 @@ export class Claim implements Reservation, Request {
   state: 'waiting' | 'reserved' | 'started' | 'over' = 'waiting';
   readonly byStage: boolean;
   /** The gate that it queues at. It is not kept up to date for a patient claim. */
-  blocker: Gate | undefined;
-  refusal: Refusal | undefined;
+  blocker: Gate | undefined = undefined;
+  refusal: Refusal | undefined = undefined;
   startedAt = 0;
   #weights: Weights;
   /** Set if it insists: the gates that it has reserved so far. */

@@ -59,11 +59,11 @@ export abstract class Gate implements Named {
   /** How many times a `perKey.limit` has returned it. From 2 on, it is not one key's own. */
   givenToKeys = 0;
   /** The stalled stages whose streaming tasks hold it. */
-  stalls: Set<StalledStage> | undefined;
+  stalls: Set<StalledStage> | undefined = undefined;
   /** The claims that wait with a weight above 1, which a shrink could leave unservable. */
-  heavy: Set<Request> | undefined;
+  heavy: Set<Request> | undefined = undefined;
   /** The one claim for it that may hold some of its gates while it waits for others. */
-  insister: Request | undefined;
+  insister: Request | undefined = undefined;
   /** Whether a request may have a weight other than 1. */
   readonly weighs: boolean = false;
   /** Whether something outside this library has to grant it too. */
@@ -77,9 +77,9 @@ export abstract class Gate implements Named {
   /** For a rate: how long a start counts against it. */
   readonly period: number = 0;
   /** For waves: how long it rests between them. */
-  readonly rest: number | undefined;
+  readonly rest: number | undefined = undefined;
   /** By `clock`. It is unset by the first look after it has passed, so an idle gate needs no timer. */
-  protected pausedUntil: number | undefined;
+  protected pausedUntil: number | undefined = undefined;
   readonly #alarm = new Alarm(() => this.dispatch());
   protected readonly clock = this.#alarm.clock;
 

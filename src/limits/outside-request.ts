@@ -35,7 +35,7 @@ export interface RequestOwner {
  */
 export class OutsideRequest {
   state: 'asking' | 'slow' | 'granted' | 'over' = 'asking';
-  refusal: Refusal | undefined;
+  refusal: Refusal | undefined = undefined;
   readonly #controller = new AbortController();
   readonly #answer: Promise<void>;
   #grant: OutsideGrant | undefined;

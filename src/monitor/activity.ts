@@ -12,7 +12,7 @@ export class Activity {
   working = 0;
   blocked = 0;
   throttled = 0;
-  throttle: Throttle | undefined;
+  throttle: Throttle | undefined = undefined;
   queued = 0;
   /** Whether it would take a value now. */
   asking = false;
@@ -78,7 +78,7 @@ function readWaitingTasks(parts: Parts<unknown>, streams: boolean, into: Activit
   const free = idle - into.blocked;
   into.throttled = !stuck ? 0 : asking ? Math.min(free, stuck / width) : free;
   if (!into.throttled) into.throttle = undefined;
-  else into.throttle = intake.blocker(false) ?? (resting ? 'retry' : waiting ? 'key' : 'order');
+  else into.throttle = intake.blocker ?? (resting ? 'retry' : waiting ? 'key' : 'order');
 }
 
 function pausedShare({ jobs }: Parts<unknown>): number {

@@ -56,7 +56,7 @@ export function unweighedIn(limits: LimitSet | undefined): Gate[] {
 
 /** What is left of the longest pause among a task stage's limits and the one that a key waits for. */
 export function pauseOf(stage: Watched): number {
-  const awaited = partsOf(stage).intake.blocker(true);
+  const awaited = anyBlocker(partsOf(stage));
   return Math.max(awaited?.pausedFor ?? 0, ...limitsOf(stage).gates.map((gate) => gate.pausedFor));
 }
 
@@ -151,7 +151,7 @@ export function pausedForOrder(stage: Watched): number {
 /** What a task stage's admitted values wait for, other than a slot. */
 export function waitsOf(stage: Watched): { gate: Gate | undefined; resting: number } {
   const parts = partsOf(stage);
-  return { gate: parts.intake.blocker(true), resting: restingIn(parts) };
+  return { gate: anyBlocker(parts), resting: restingIn(parts) };
 }
 
 /** The requests at a gate that no stage made: `acquire`, `run`, `withPermit` or a task group. */
@@ -201,4 +201,11 @@ export function splitterOf(part: Watched): {
   const { outlets, capacity } = splitter;
   const index = outlets.findIndex(({ route, state }) => state !== 'left' && route.queue.length > capacity);
   return { splitter, slowest: index < 0 ? undefined : { index, branch: outlets[index]?.branch } };
+}
+
+/** A limit object that keeps some value from starting: the one that keeps them all, or else a paused one first. */
+function anyBlocker({ intake }: Parts<unknown>): Gate | undefined {
+  if (intake.blocker) return intake.blocker;
+  const gates = [...(intake.byKey?.values() ?? [])].flatMap(({ permits }) => permits?.blocker ?? []);
+  return gates.find((gate) => gate.pausedFor) ?? gates[0];
 }

@@ -47,7 +47,7 @@ class Tap<T> implements Observer<T>, Watched {
   readonly below: Demand;
   readonly demand: Demand;
   readonly scope: Scope;
-  probe: Probe | undefined;
+  probe: Probe | undefined = undefined;
   readonly #gauge: Gauge;
   readonly #waiter: Waiter = new Entry(() => this.#woken());
   #completed = false;

@@ -35,9 +35,9 @@ export class Row implements Named {
   timedOut = 0;
   slots = 0;
   /** The limit object that decides `slots`, if a plain number does not. */
-  gate: Gate | undefined;
+  gate: Gate | undefined = undefined;
   /** All the limits of a task stage, as of its latest subscription. */
-  limits: LimitSet | undefined;
+  limits: LimitSet | undefined = undefined;
   capacity = Infinity;
   /** Milliseconds, summed over subscriptions. */
   lifetime = 0;
@@ -50,7 +50,7 @@ export class Row implements Named {
   /** `throttled` by its cause. Limit objects count as one, and `waits` tells them apart. */
   readonly throttledBy = { gate: 0, key: 0, retry: 0, order: 0, yield: 0 };
   /** How many tasks had completed when a slot first stood idle for a key. */
-  completedBeforeKeys: number | undefined;
+  completedBeforeKeys: number | undefined = undefined;
   readonly waits = new LimitWaits();
   /** The queue's length, integrated over time. */
   queueArea = 0;

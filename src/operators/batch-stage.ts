@@ -35,7 +35,7 @@ class Batch<T> {
   weight = 0;
   /** It takes no more values, and its key has been left to a later batch. */
   sealed = false;
-  cancelTimer: (() => void) | undefined;
+  cancelTimer: (() => void) | undefined = undefined;
 
   constructor(readonly key: unknown) {}
 }

@@ -56,7 +56,7 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
   /** Resolves, and never rejects, when the pipeline has stopped and its cleanups have settled. */
   readonly done: Promise<Ending>;
   /** Set when the pipeline is told to stop. */
-  outcome: Ending | undefined;
+  outcome: Ending | undefined = undefined;
   readonly stall: StallTimer;
   readonly #ownDemand = new DemandSignal(true);
   readonly #inlet: Inlet<T> = new Inlet(this, this.#ownDemand, this);

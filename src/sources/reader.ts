@@ -14,7 +14,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
   /** Whether its source has been subscribed before, as by `repeat` or `retry`. */
   repeated = false;
   /** Called if the reader leaves before its input has ended, just before the input is closed. */
-  onCutShort: (() => void) | undefined;
+  onCutShort: (() => void) | undefined = undefined;
   #value: T | undefined;
   #kind: InputKind | undefined;
   #synchronous = false;

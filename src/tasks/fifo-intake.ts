@@ -24,7 +24,7 @@ export class FifoIntake<T> implements Intake<T> {
     return this.length === 0;
   }
 
-  blocker(): Gate | undefined {
+  get blocker(): Gate | undefined {
     return this.admission.permits?.blocker;
   }
 

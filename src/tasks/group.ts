@@ -21,7 +21,7 @@ type Work = (signal: AbortSignal) => unknown;
 class Member {
   begun = false;
   /** Its permit, which counts as started only when the work really begins. */
-  reservation: Reservation | undefined;
+  reservation: Reservation | undefined = undefined;
   #begin = noop;
   readonly #wake = resumeHere(() => this.#begin());
 

@@ -72,21 +72,21 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   /** Its place among all the jobs of its stage. */
   readonly entry: Entry<Job<T>> = new Entry(this);
   /** Its place in an ordered output. */
-  turn: Entry<Job<T>> | undefined;
+  turn: Entry<Job<T>> | undefined = undefined;
   /** Chains the jobs that are kept for reuse. */
-  nextSpare: Job<T> | undefined;
+  nextSpare: Job<T> | undefined = undefined;
   state = State.Waiting;
   value = undefined as T;
   index = 0;
   attempt = 0;
   /** What the backlog gave out for the value, if it passed through there. */
-  ticket: Ticket<T> | undefined;
-  priority: number | undefined;
-  weights: Weights;
-  key: KeyLimits | undefined;
-  permit: Grant | undefined;
+  ticket: Ticket<T> | undefined = undefined;
+  priority: number | undefined = undefined;
+  weights: Weights = undefined;
+  key: KeyLimits | undefined = undefined;
+  permit: Grant | undefined = undefined;
   /** Set while an attempt with a `timeout` runs. */
-  deadline: Deadline | undefined;
+  deadline: Deadline | undefined = undefined;
   /** Whether the task has given a result, after which it cannot be retried. */
   emitted = false;
   /** Whether it started although earlier results were waiting, so that its own count as queued. */
@@ -94,17 +94,17 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   /** Whether the value has gone to `onDiscard`, though results may still be due. */
   reported = false;
   /** Why it was ended from outside. Its task may then still call back, so it is never reused. */
-  cutShort: DiscardReason | undefined;
+  cutShort: DiscardReason | undefined = undefined;
   /** Results that wait to be delivered. */
   resultCount = 0;
   /** The demand that a streaming task obeys. It is closed while a result of the task waits. */
-  ownDemand: DemandSignal | undefined;
+  ownDemand: DemandSignal | undefined = undefined;
   /** For the monitor. */
   startedAt = NaN;
   /** Whether a streaming task is being subscribed. Its cleanup is known only when that returns. */
   opening = false;
   /** Called then, once. */
-  afterOpening: (() => void) | undefined;
+  afterOpening: (() => void) | undefined = undefined;
   /** Serves each of the job's streaming tasks in turn. */
   #spareDemand: DemandSignal | undefined;
   #result: unknown;

@@ -29,7 +29,7 @@ export class KeyQueue<T> implements KeyLimits {
   /** Its place among them if they are ranked, or -1. */
   rank = -1;
   /** Its place among the idle keys whose limits have not cooled. */
-  cooling: Entry<KeyQueue<T>> | undefined;
+  cooling: Entry<KeyQueue<T>> | undefined = undefined;
   readonly permits: Permits | undefined;
   /** Its tasks that are running or cleaning up. */
   running = 0;

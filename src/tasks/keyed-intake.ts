@@ -56,10 +56,8 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     return this.#blocked === undefined && this.#ready.first === undefined;
   }
 
-  blocker(any: boolean): Gate | undefined {
-    if (this.#blocked || !any) return this.#blocked?.permits?.blocker;
-    const gates = [...this.byKey.values()].flatMap(({ permits }) => permits?.blocker ?? []);
-    return gates.find((gate) => gate.pausedFor) ?? gates[0];
+  get blocker(): Gate | undefined {
+    return this.#blocked?.permits?.blocker;
   }
 
   /**

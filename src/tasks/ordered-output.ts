@@ -7,7 +7,7 @@ import type { Output } from './output.js';
 /** Lets results leave in the order of their values, as `concatMap` would give them. */
 export class OrderedOutput<T> implements Output<T> {
   readonly ordered = true;
-  earliest: Job<T> | undefined;
+  earliest: Job<T> | undefined = undefined;
   readonly #jobs = new List<Job<T>>();
 
   /** Only a stage whose jobs can start out of order needs `deadlock`. */

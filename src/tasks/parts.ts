@@ -5,7 +5,7 @@ import type { DiscardReason } from '../core/options.js';
 import type { Ring } from '../core/ring.js';
 import type { Gate } from '../limits/gate.js';
 import type { Admission } from './admission.js';
-import type { Job, Ticket } from './job.js';
+import type { Job, KeyLimits, Ticket } from './job.js';
 import type { Jobs } from './jobs.js';
 import type { Output } from './output.js';
 import type { Context } from './task.js';
@@ -45,8 +45,10 @@ export interface Intake<T> {
   readonly ranks: boolean;
   /** Whether only a value from the backlog could use a free slot. */
   readonly starved: boolean;
-  /** The limit object that keeps every value from starting. With `any`, one that keeps some value, and a paused one first. */
-  blocker(any: boolean): Gate | undefined;
+  /** The limit object that keeps every value from starting. */
+  readonly blocker: Gate | undefined;
+  /** Its keys, if it has any. Each may wait for a limit object of its own. */
+  readonly byKey?: ReadonlyMap<unknown, KeyLimits>;
   /** For an intake that chooses among several values: admits one more, and tells whether it did. */
   fill?(): boolean;
   /** The job to start now, with its permit reserved. */

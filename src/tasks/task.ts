@@ -46,14 +46,12 @@ export interface ExpandContext extends TaskContext {
 
 /** It holds a `LazySignal` rather than extend it, because V8 makes objects of a subclass more slowly. */
 export class Context implements TaskContext {
-  declare readonly index: number;
-  declare readonly attempt: number;
   #lazy: LazySignal | undefined;
 
-  constructor(index: number, attempt: number) {
-    this.index = index;
-    this.attempt = attempt;
-  }
+  constructor(
+    readonly index: number,
+    readonly attempt: number,
+  ) {}
 
   get signal(): AbortSignal {
     return (this.#lazy ??= new LazySignal()).signal;

@@ -48,7 +48,7 @@ class Recorder<T> implements ManualConsumer<T> {
   readonly violations: string[] = [];
   readonly link = { demand: new DemandSignal(false), scope: new Scope(), closed: false, whereTo: () => ({}) };
   state: ManualConsumer<T>['state'] = 'active';
-  error: unknown;
+  error: unknown = undefined;
   /** How many more values may come before demand closes. */
   #allowance = Infinity;
   #delivering = false;

@@ -14,6 +14,7 @@ import { label } from '../../core/errors.js';
 import { checkHoldOptions, HOLD_OPTIONS, type DiscardReason, type HoldOptions } from '../../core/options.js';
 import { COMPLETED, type Downstream, Part } from '../../core/part.js';
 import { realm } from '../../core/realm.js';
+import { rootOf } from '../../core/scope.js';
 import { Ring } from '../../core/ring.js';
 import { isClient, maxRetriesOf, optionsOf } from './connection.js';
 import { Consumer, type ConsumerOptions, type Recipient } from './consumer.js';
@@ -152,7 +153,7 @@ class QueueSource<T> extends Part<T, Delivery<unknown>> implements Recipient {
     else this.#awaitDeadline(consumer);
     // Only the sink waits for the consumer to close. If a task kept its slot or permit until then, it
     // could block the later task that must acknowledge these jobs.
-    this.scope.root.track(consumer.closed);
+    rootOf(this.scope).track(consumer.closed);
     this.#stop(reason);
   }
 

@@ -33,10 +33,10 @@ function explain(cause: unknown): string {
  */
 export class Database {
   /** Set once it has been closed or has failed. Every later use throws it. */
-  failure: Error | undefined;
-  onFailure: (() => void) | undefined;
+  failure: Error | undefined = undefined;
+  onFailure: (() => void) | undefined = undefined;
   /** Writes out what is cached. */
-  beforeCommit: (() => void) | undefined;
+  beforeCommit: (() => void) | undefined = undefined;
   readonly #root: lmdb.RootDatabase;
   readonly #free: () => Promise<void>;
   /** Ends the open transaction. It commits, unless it is given `ABORT`. */
