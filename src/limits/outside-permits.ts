@@ -86,8 +86,14 @@ export class OutsidePermits implements Permits, RequestOwner {
     readonly gates: readonly Gate[],
     readonly asker: Asker,
   ) {
-    // What is reserved locally is only the first step towards a permit.
-    this.#local = new PermitSource(gates, { ...asker, onReserved: undefined });
+    // No `onReserved`: what is reserved locally is only the first step towards a permit.
+    // The asker may be of a class, whose methods a spread would lose.
+    this.#local = new PermitSource(gates, {
+      byStage: asker.byStage,
+      patient: asker.patient ?? false,
+      onTurn: () => asker.onTurn(),
+      onCleanup: (cleanup) => asker.onCleanup(cleanup),
+    });
     this.#outside = gates.filter((gate): gate is Grantor => gate.isOutside).sort(askingOrder);
   }
 
