@@ -1,7 +1,7 @@
 import { timerTime } from '../core/clock.js';
 import { Entry } from '../core/list.js';
 import type { Outcome } from '../core/probe.js';
-import type { Gate, Request } from './gate.js';
+import type { Gate, Keeper, Request } from './gate.js';
 import type { Refusal, Reservation, Weights } from './permits.js';
 import { resumeHere } from './resume.js';
 
@@ -29,7 +29,7 @@ export interface ClaimOptions {
 }
 
 /** A request for one or more gates, and then the permit. Unless it insists, it never holds some and waits for others. */
-export class Claim implements Reservation, Request {
+export class Claim implements Reservation, Request, Keeper {
   state: 'waiting' | 'reserved' | 'started' | 'over' = 'waiting';
   readonly byStage: boolean;
   /** The gate that it queues at. It is not kept up to date for a patient claim. */
@@ -132,11 +132,9 @@ export class Claim implements Reservation, Request {
     const blocker = this.#findBlocker(gate);
     if (blocker && !this.#impatient) return this.#move(gate, blocker);
     if (blocker && this.#mayKeep()) return this.#keep(gate, blocker);
-    const kept = this.#kept?.slice();
     this.#stopWaiting();
     if (blocker) this.state = 'over';
     else this.#reserve();
-    if (blocker) for (const other of kept ?? []) other.dispatch();
     this.#notify();
   }
 
@@ -144,6 +142,11 @@ export class Claim implements Reservation, Request {
     this.refusal = { error: gate.tooHeavy(this.weightAt(gate)), final: true };
     this.release();
     this.#notify();
+  }
+
+  letGo(): void {
+    this.#stopKeeping();
+    for (const gate of this.gates) gate.dispatch();
   }
 
   #notify(): void {
@@ -168,7 +171,10 @@ export class Claim implements Reservation, Request {
   }
 
   #keep(gate: Gate, blocker: Gate): void {
-    for (const each of this.gates) each.insister = this;
+    for (const each of this.gates) {
+      each.insister = this;
+      (each.keepers ??= new Set()).add(this);
+    }
     gate.reserved += this.weightAt(gate);
     this.#kept?.push(gate);
     this.#entry?.leave();
@@ -201,9 +207,17 @@ export class Claim implements Reservation, Request {
     for (const gate of this.gates) {
       gate.waiting--;
       gate.heavy?.delete(this);
-      if (gate.insister === this) gate.insister = undefined;
     }
-    for (const gate of this.#kept?.splice(0) ?? []) gate.reserved -= this.weightAt(gate);
+    this.#stopKeeping();
+  }
+
+  #stopKeeping(): void {
+    if (!this.#kept?.length) return;
+    for (const gate of this.gates) {
+      gate.insister = undefined;
+      gate.keepers?.delete(this);
+    }
+    for (const gate of this.#kept.splice(0)) gate.reserved -= this.weightAt(gate);
   }
 
   /**

@@ -29,6 +29,12 @@ export interface Request {
   refuse(gate: Gate): void;
 }
 
+/** A waiter that holds some of its gates while it waits for others, so as not to starve. */
+export interface Keeper {
+  /** Gives back what it holds, and goes on waiting where it is. */
+  letGo(): void;
+}
+
 /** An ordered stage whose streaming tasks hold permits while they wait for its earliest job. */
 export interface StalledStage {
   /** The gates that the earliest job waits for. */
@@ -64,6 +70,8 @@ export abstract class Gate implements Named {
   heavy: Set<Request> | undefined = undefined;
   /** The one claim for it that may hold some of its gates while it waits for others. */
   insister: Request | undefined = undefined;
+  /** The keepers that want it. They let go at a pause, which would otherwise stop their other gates too. */
+  keepers: Set<Keeper> | undefined = undefined;
   /** Whether a request may have a weight other than 1. */
   readonly weighs: boolean = false;
   /** Whether something outside this library has to grant it too. */
@@ -127,6 +135,7 @@ export abstract class Gate implements Named {
 
   pause(ms: number): void {
     this.pausedUntil = Math.max(this.pausedUntil ?? -Infinity, this.clock.now() + ms);
+    if (ms) this.#releaseKept();
     this.review();
   }
 
@@ -197,6 +206,7 @@ export abstract class Gate implements Named {
   /** Unlike `pause`, it can shorten one. */
   protected setPause(ms: number): void {
     this.pausedUntil = ms ? this.clock.now() + ms : undefined;
+    if (ms) this.#releaseKept();
     this.dispatch();
   }
 
@@ -204,6 +214,10 @@ export abstract class Gate implements Named {
   protected resized(): void {
     for (const claim of this.heavy ?? []) if (claim.weightAt(this) > this.capacity) claim.refuse(this);
     this.dispatch();
+  }
+
+  #releaseKept(): void {
+    for (const keeper of [...(this.keepers ?? [])]) keeper.letGo();
   }
 
   #pauseLeft(): number {

@@ -1,7 +1,7 @@
 import { startTimer } from '../core/clock.js';
 import type { Outcome } from '../core/probe.js';
 import type { Claim } from './claim.js';
-import type { Gate } from './gate.js';
+import type { Gate, Keeper } from './gate.js';
 import { FRESH_FOR, type Grantor, OutsideRequest, type RequestOwner } from './outside-request.js';
 import { PermitSource } from './permit-source.js';
 import type { Asker, Grant, Permits, Refusal, Reservation, Weights } from './permits.js';
@@ -33,10 +33,6 @@ class JointGrant implements Reservation {
     return this.claim?.gates ?? [];
   }
 
-  get startedAt(): number {
-    return this.claim?.startedAt ?? 0;
-  }
-
   weightAt(gate: Gate): number {
     return this.claim?.weightAt(gate) ?? 0;
   }
@@ -66,7 +62,7 @@ class JointGrant implements Reservation {
  * asks in an order that is the same for everyone, so that no circle of waits can form.
  * Each call of `reserve` takes the next step.
  */
-export class OutsidePermits implements Permits, RequestOwner {
+export class OutsidePermits implements Permits, RequestOwner, Keeper {
   readonly #local: PermitSource;
   readonly #outside: readonly Grantor[];
   readonly #requests = new Map<Gate, OutsideRequest>();
@@ -156,6 +152,7 @@ export class OutsidePermits implements Permits, RequestOwner {
     this.#refusal = undefined;
     this.#awaitsAnswer = this.#steppedAside = this.#keepsLocal = false;
     this.#grantsLost = 0;
+    for (const gate of this.gates) gate.keepers?.delete(this);
     this.#stopIdleTimer();
     this.#giveBack(() => true);
     this.#local.cancel();
@@ -164,6 +161,14 @@ export class OutsidePermits implements Permits, RequestOwner {
 
   lighten(weightAt: (gate: Gate) => number): void {
     this.#local.lighten(weightAt);
+  }
+
+  letGo(): void {
+    this.#releaseLocally();
+    if (this.#grantsLost < MOST_LOST_GRANTS) return;
+    // What it waits for may now come before the earlier gates, and out of that order it must not insist.
+    this.#grantsLost--;
+    this.#giveBack(({ state }) => state === 'granted');
   }
 
   changed(request: OutsideRequest): void {
@@ -209,6 +214,8 @@ export class OutsidePermits implements Permits, RequestOwner {
   #awaitAnswer(): false {
     this.#stopIdleTimer();
     this.#awaitsAnswer = true;
+    if (this.#keepsLocal || this.#grantsLost >= MOST_LOST_GRANTS)
+      for (const gate of this.gates) (gate.keepers ??= new Set()).add(this);
     return false;
   }
 

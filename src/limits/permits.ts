@@ -14,7 +14,7 @@ export interface Refusal {
 }
 
 /** A permit of one or more gates, as its holder sees it. */
-export interface Grant extends Holder {
+export interface Grant extends Pick<Holder, 'weightAt'> {
   readonly gates: readonly Gate[];
   /** If it is set, the grant holds nothing, and the work must fail with this error instead of beginning. */
   readonly refusal: Refusal | undefined;

@@ -89,6 +89,12 @@ it.each(
   expect(lock.available).toBe(1);
 });
 
+it('refuses a weight where a limit counts tasks', () => {
+  const acquire = () => new Waves(2, 1).acquire({ weight: 2 });
+  expect(acquire).toThrow(RangeError);
+  expect(acquire).toThrow('Waves.acquire: weight must be 1, as it counts tasks, but got 2.');
+});
+
 it('accepts Infinity where a size may be unbounded', () => {
   const pool = new Semaphore(1);
   pool.resize(Infinity);

@@ -254,6 +254,20 @@ describe('a rate that is granted from outside', () => {
     for (const { turns, renewals } of rates)
       expect([turns.map(({ used }) => used), renewals]).toEqual([[false, true], [400]]);
   });
+
+  it('has its turn renewed without a second grant of a semaphore', async () => {
+    const { limit, counts } = remote(1);
+    const rates = [remoteRate('a', () => 80), remoteRate('b', () => 80)];
+    const { state } = await settle(run([1], [limit, ...rates.map((rate) => rate.limit)], async () => {}));
+    expect([state, rates[0].renewals.length, counts.released]).toEqual(['resolved', 1, counts.asked]);
+  });
+
+  it('has a fresh turn left alone, however old the grant of a semaphore is', async () => {
+    const rate = remoteRate('a', () => 30);
+    const limits = [rate.limit, ...['a', 'b'].map((name) => remote(1, { delay: 30, name }).limit)];
+    const { value } = await settle(run([1], limits, async () => time()));
+    expect([value, rate.renewals]).toEqual([[90], []]);
+  });
 });
 
 it("does not keep the stage's grant for a key that its own limit blocks", async () => {
