@@ -9,9 +9,7 @@ export interface ClaimOptions {
   readonly weights?: Weights;
   /** The gates at which the claimant has just had a turn that it could not use. It goes first there. */
   readonly turnAt?: readonly Gate[] | undefined;
-  /**
-   * Called when the wait ends, from inside the releaser's call. It may only take note, or settle a promise.
-   */
+  /** Called when the wait ends, from inside the releaser's call. It may only take note, or settle a promise. */
   readonly granted?: (claim: Claim) => void;
   /** Called a microtask after the wait ends, in the claimant's own async context. */
   readonly resume?: () => void;
