@@ -13,16 +13,12 @@ export interface Demand {
 /** A demand as its owner sees it. */
 export class DemandSignal implements Demand {
   readonly waiters = new List<() => void>();
-  #waking = false;
+  /** Whether it is calling its producers, so that opening it again takes effect when they return. */
+  waking = false;
   /** The waiter that is being called, until it asks to wait again. */
   #called: Waiter | undefined;
 
   constructor(public open: boolean) {}
-
-  /** Whether it is calling its producers, so that opening it again takes effect when they return. */
-  get waking(): boolean {
-    return this.#waking;
-  }
 
   wait(waiter: Waiter): void {
     this.waiters.push(waiter);
@@ -35,9 +31,9 @@ export class DemandSignal implements Demand {
    */
   set(open: boolean): void {
     this.open = open;
-    if (open === false || this.#waking === true) return;
+    if (open === false || this.waking === true) return;
     const { end } = this.waiters;
-    this.#waking = true;
+    this.waking = true;
     try {
       for (let waiter; this.open === true && (waiter = end.next) !== end;) {
         // A lone waiter mostly waits again, so it stays listed while it is called.
@@ -50,7 +46,7 @@ export class DemandSignal implements Demand {
         if (waitsAgain) this.waiters.push(waiter);
       }
     } finally {
-      this.#waking = false;
+      this.waking = false;
       this.#called = undefined;
     }
   }
