@@ -9,10 +9,10 @@ import { RedisSemaphore } from 'rx-sluice/redis';
 import { checkOperator, checkSource, manualConsumer } from 'rx-sluice/testing';
 import { inThreads } from 'rx-sluice/threads';
 import { expect, it, onTestFinished, vi } from 'vitest';
+import { warned } from '../src/core/unknown-options.js';
 
-const REPORTS = new URL('../etc/', import.meta.url);
-const api = readdirSync(REPORTS)
-  .map((file) => readFileSync(new URL(file, REPORTS), 'utf8'))
+const api = readdirSync('etc')
+  .map((file) => readFileSync(`etc/${file}`, 'utf8'))
   .join('\n');
 
 function namesOf(type: string): string[] {
@@ -70,6 +70,7 @@ function full() {
 }
 
 it.each(Object.keys(CALLS))('of %s, only a name that the type lacks warns', async (type) => {
+  warned.clear();
   const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
   onTestFinished(() => warn.mockRestore());
   const options = Object.fromEntries([...namesOf(type), 'bogus'].map((name) => [name, undefined]));

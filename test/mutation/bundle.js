@@ -8,6 +8,7 @@ const FOLDERS = ['core', 'tasks', 'branches', 'operators', 'sources', 'sinks', '
 
 const files = [
   'arguments.test.ts',
+  'documented-options.test.ts',
   ...FOLDERS.flatMap((folder) => readdirSync(`test/${folder}`).map((file) => `${folder}/${file}`)),
   'scenarios.test.ts',
   ...['monitor', 'branches', 'across-channel', 'binding-limit', 'quotas'].map(
@@ -26,6 +27,8 @@ await build({
     resolveDir: 'test',
   },
   alias: { vitest: './test/mutation/vitest-on-mocha.js' },
+  // The threads' worker must stay a file of its own.
+  external: ['./src/integrations/threads/worker.cjs'],
   bundle: true,
   packages: 'external',
   platform: 'node',

@@ -64,12 +64,12 @@ describe('the short cuts of a plain stage', () => {
     const task = async (n) => (n === 1 ? Promise.reject(n) : n);
     const inputs = [];
     for await (const { input } of toAsyncIterable(
-      fromPull(counter(4)).pipe(mergeBounded(2, task, { settle: true })),
+      fromPull(counter(8)).pipe(mergeBounded(1, task, { settle: true })),
     )) {
       inputs.push(input);
       await advance(1);
     }
-    expect(inputs.sort()).toEqual(numbers(4));
+    expect(inputs.sort()).toEqual(numbers(8));
   });
 
   it('give a for await loop results of its own, though the source reuses one', async () => {
