@@ -21,6 +21,8 @@ await build({
     // A suite for each file keeps its hooks to itself.
     contents: [
       "globalThis.afterEach(require('vitest').finishTest);",
+      // A mutant that spoils this count must not fail the tests of the next.
+      "globalThis.afterEach(() => { delete require('../src/core/realm.ts').realm().outsideLimits; });",
       "require('./mutation/killers-first.js').runKillersFirst();",
       ...files.map((file) => `globalThis.describe('${file}', () => void require('./${file}'));`),
     ].join('\n'),

@@ -1,6 +1,7 @@
 import { of, range } from 'rxjs';
 import { collect, drain, toAsyncIterable, toReadableStream } from 'rx-sluice';
 import { afterEach, expect, it, vi } from 'vitest';
+import { warned } from '../../src/core/unknown-options.js';
 
 afterEach(() => {
   vi.restoreAllMocks();
@@ -22,6 +23,7 @@ it.each([
 });
 
 it('a sink warns of none of its options, and lists them for an unknown one', async () => {
+  warned.clear();
   const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
   const { signal } = new AbortController();
   await collect(of(1), { name: 'rows', onDiscard: () => {}, maxQueued: 1, signal, grace: 1 });
