@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -11,7 +11,7 @@ import { afterAll, beforeEach, expect, test, vi } from 'vitest';
 
 const folder = mkdtempSync(join(tmpdir(), 'promotions-test-'));
 const out = join(folder, 'out.csv');
-beforeEach(() => rmSync(out, { force: true }));
+beforeEach(() => [out, `${out}.resume`].forEach((path) => rmSync(path, { force: true })));
 afterAll(() => rmSync(folder, { recursive: true }));
 
 function start(...args) {
@@ -77,20 +77,26 @@ test('a second signal aborts requests that would take an hour', async () => {
 });
 
 const sizeOfOutput = () => statSync(out, { throwIfNoEntry: false })?.size ?? 0;
+const savedLine = () =>
+  existsSync(`${out}.resume`) ? JSON.parse(readFileSync(`${out}.resume`, 'utf8')).progress.line : 0;
 
 test('a job that is killed at random moments and resumed writes every row exactly once', async () => {
-  const args = ['--count', '6000', '--latency', '10', '--concurrency', '24'];
-  const delays = fc.sample(fc.nat(250), { seed: 15, numRuns: 3, unbiased: true });
-  for (const [run, delay] of delays.entries()) {
-    const before = sizeOfOutput();
+  // These would take 30 s, so no run ends before its kill.
+  const args = ['--count', '6000', '--latency', '10', '--concurrency', '2'];
+  // On a slow disk, a checkpoint comes long after its rows. So one of the kills waits for a checkpoint.
+  const signsOfProgress = [sizeOfOutput, savedLine, sizeOfOutput];
+  const delays = fc.sample(fc.nat(250), { seed: 15, numRuns: signsOfProgress.length, unbiased: true });
+  for (const [run, progress] of signsOfProgress.entries()) {
+    const before = progress();
     const { child, ended } = start(...args, ...(run ? ['--resume'] : []));
-    await vi.waitUntil(() => sizeOfOutput() > before, { timeout: 120_000, interval: 1 });
-    await sleep(delay);
+    await vi.waitUntil(() => progress() > before, { timeout: 120_000, interval: 1 });
+    await sleep(delays[run]);
     child.kill('SIGKILL');
     expect((await ended).code).toBe(null);
   }
+  const line = savedLine().toLocaleString('en-US');
   const { stdout, stderr, code } = await start('--count', '6000', '--latency', '0', '--resume').ended;
-  expect([code, stderr]).toEqual([0, expect.stringMatching(/^Resuming after line [\d,]+\.\n$/)]);
+  expect([code, stderr]).toEqual([0, `Resuming after line ${line}.\n`]);
   expect(rows().map((row) => row.product_id)).toEqual(promotionsOfFirst(6000));
   expect([figure(stdout, 'Imported'), figure(stdout, 'Wrote')]).toEqual([6000, rows().length]);
 });
