@@ -141,13 +141,16 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     this.probe?.reads();
     this.#inNext = true;
     try {
-      const result = cursor.next() as IteratorResult<T>;
+      let result = cursor.next() as IteratorResult<T>;
       this.#inNext = false;
-      const isPlain = this.#synchronous === true && this.#leaving === undefined && cursor.exhausted !== true;
-      if (isPlain && result.done === false) {
+      if (this.#synchronous === true && cursor.exhausted !== true && result.done === false) {
         const { value } = result;
-        this.probe?.taken();
-        return value;
+        // Only now, because `done` and `value` may be getters, which can unsubscribe too.
+        if (this.#leaving === undefined) {
+          this.probe?.taken();
+          return value;
+        }
+        result = { value };
       }
       this.#await(result);
     } catch (error) {

@@ -1,6 +1,6 @@
 import { collect, fromPull, mergeBounded, toAsyncIterable } from 'rx-sluice';
 import { describe, expect, it } from 'vitest';
-import { settle, useVirtualTime } from '../helpers.js';
+import { discards, settle, useVirtualTime } from '../helpers.js';
 
 useVirtualTime();
 
@@ -15,8 +15,8 @@ function breaksAt(member, notDone) {
   return { [Symbol.iterator]: () => ({ next: () => (n < 3 ? { done: notDone, value: n++ } : broken) }) };
 }
 
-async function readAll(stream, each) {
-  for await (const value of toAsyncIterable(stream)) each(value);
+async function readAll(stream, each, options = {}) {
+  for await (const value of toAsyncIterable(stream, options)) each(value);
 }
 
 const READERS = {
@@ -38,4 +38,30 @@ describe.each(Object.keys(READERS))('an iterator that is read by %s', (reader) =
     await settle(ended);
     expect([seen, await ended]).toEqual([[0, 1, 2], 'Error: broken']);
   });
+});
+
+it.each([
+  ['done', 'a stage'],
+  ['value', 'a stage'],
+  ['done', 'a for await loop'],
+  ['value', 'a for await loop'],
+])('reports a value if reading its %s aborts the pipeline, above %s', async (member, reader) => {
+  const abort = new AbortController();
+  const { signal } = abort;
+  const onDiscard = discards();
+  const seen = [];
+  let n = 0;
+  const next = () => {
+    const result = { done: false, value: n++ };
+    const get = () => (result.value === 3 && abort.abort('enough'), result[member]);
+    return Object.defineProperty({ ...result }, member, { get });
+  };
+  const source = fromPull({ [Symbol.iterator]: () => ({ next }) }, { onDiscard });
+  const ended = (
+    reader === 'a stage'
+      ? collect(source.pipe(mergeBounded(1, async (n) => seen.push(n), { onDiscard })), { signal })
+      : readAll(source, (n) => seen.push(n), { signal, onDiscard })
+  ).catch(String);
+  await settle(ended);
+  expect([seen, onDiscard.calls, await ended]).toEqual([[0, 1, 2], [[3, 'aborted']], 'enough']);
 });
