@@ -3,6 +3,7 @@
 import fc from 'fast-check';
 import { identity, Subject, tap } from 'rxjs';
 import { fromPull, mergeBounded, toAsyncIterable } from 'rx-sluice';
+import { fromLines } from 'rx-sluice/node';
 import { type ManualConsumer, manualConsumer } from 'rx-sluice/testing';
 import { expect, it } from 'vitest';
 import { check } from './seeded.js';
@@ -23,7 +24,7 @@ const move = fc
   .chain((chosen) => fc.constantFrom(null, null, chosen));
 
 const plans = fc.record({
-  array: fc.boolean(),
+  input: fc.constantFrom('array', 'generator'),
   limit: fc.constantFrom(1, 2, 3, Infinity),
   options: fc.record(
     { ordered: fc.boolean(), settle: fc.boolean(), lookahead: fc.nat(2), maxQueued: fc.constant(0) },
@@ -77,7 +78,7 @@ const byReads = (below) => (stream, onValue) => {
   return consumer;
 };
 
-async function run({ array, limit, options, sourceFails, values, turns }, between, consume = byDemand) {
+async function run({ input, limit, options, sourceFails, values, turns }, between, consume = byDemand) {
   const seen = { reads: 0, started: [], aborted: [], unread: [], lost: [], turns: [] };
   const [sourceEnd, stageEnd] = [new AbortController(), new AbortController()];
   const pending: (() => void)[] = [];
@@ -107,10 +108,17 @@ async function run({ array, limit, options, sourceFails, values, turns }, betwee
     if (kind === 'streams') return streams[streams.push(new Subject()) - 1];
     return new Promise((resolve, reject) => pending.push(() => (kind === 'rejects' ? reject : resolve)(n)));
   };
-  const stream = fromPull(array ? [...values.keys()] : source(), {
-    until: sourceEnd.signal,
-    onDiscard: (...call) => seen.unread.push(call),
-  }).pipe(
+  async function* chunks() {
+    const lines = values.map((_, n) => `${n}\n`);
+    while (lines.length) yield lines.splice(0, 6).join('');
+    if (sourceFails) throw new Error('source');
+  }
+  const sourceOptions = { until: sourceEnd.signal, onDiscard: (...call) => seen.unread.push(call) };
+  const stream = (
+    input === 'lines'
+      ? fromLines(chunks(), sourceOptions)
+      : fromPull(input === 'array' ? [...values.keys()] : source(), sourceOptions)
+  ).pipe(
     between,
     mergeBounded(limit, task, {
       ...options,
@@ -146,5 +154,16 @@ it('gives a for await loop directly below a stage what it gives with an operator
       );
     }),
     1000,
+  );
+});
+
+it('runs a stage directly below fromLines as it does with an operator between them', async () => {
+  await check(
+    fc.asyncProperty(plans, fc.boolean(), async (plan, reads) => {
+      const consume = reads ? byReads(identity) : byDemand;
+      const lines = { ...plan, input: 'lines' };
+      expect(await run(lines, identity, consume)).toEqual(await run(lines, tap({}), consume));
+    }),
+    500,
   );
 });

@@ -8,7 +8,7 @@ import type { Scope } from './scope.js';
 export const NOTHING: unique symbol = /* @__PURE__ */ Symbol();
 export type Taken<T> = T | typeof NOTHING;
 
-/** A synchronous source, or a task stage with results, that has no operator between it and its consumer. */
+/** A source that can give a value at once, or a task stage with results, with no operator between it and its consumer. */
 export interface Supplier<T> {
   /**
    * For a consumer with room for one more value, in place of opening its demand and closing it

@@ -2,14 +2,14 @@ import { LazySignal } from '../../core/abort.js';
 import type { DiscardReason, HoldOptions } from '../../core/options.js';
 import { COMPLETED, type Downstream, type Ending, Part } from '../../core/part.js';
 import { DemandSignal } from '../../core/demand.js';
-import { Inlet } from '../../core/inlet.js';
+import { Inlet, NOTHING, type Supplier, type Taken } from '../../core/inlet.js';
 import { Ring } from '../../core/ring.js';
 import { type InputKind, kindOf } from '../../sources/cursor.js';
 import { Reader } from '../../sources/reader.js';
 import { type LineFormat, LineSplitter } from './line-splitter.js';
 
 /** Holds the lines of one chunk, and asks for the next chunk only when they have left and more are wanted. */
-export class LineSource extends Part<string, string> {
+export class LineSource extends Part<string, string> implements Supplier<string> {
   readonly #lines = new Ring<string>();
   readonly #ownDemand = new DemandSignal(false);
   readonly #inlet: Inlet<unknown> = new Inlet(this, this.#ownDemand, this.scope);
@@ -29,6 +29,7 @@ export class LineSource extends Part<string, string> {
 
   read(chunks: AsyncIterable<unknown>): void {
     const reader = new Reader<unknown>(this.kind, this.#inlet, {});
+    if (this.subscriber instanceof Inlet) this.subscriber.supplier = this;
     reader.begin(false);
     reader.read(chunks, kindOf(chunks) as InputKind, new LazySignal());
     this.pump();
@@ -40,6 +41,13 @@ export class LineSource extends Part<string, string> {
     if (this.#lines.length) this.ending = undefined;
     this.release('stopped');
     this.#endWith(COMPLETED);
+  }
+
+  take(): Taken<string> {
+    // A chunk's last line leaves by a step, which goes on to the next chunk or to the end.
+    if (this.#lines.length < 2 || this.busy || !this.demandWaiter.alone || this.yielder.due()) return NOTHING;
+    this.probe?.delivered();
+    return this.#lines.shift();
   }
 
   next(chunk: unknown): void {
