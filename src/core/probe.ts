@@ -55,6 +55,8 @@ export interface Probe {
   /** Called just before the value goes down. */
   delivered(): void;
   discarded(reason: DiscardReason): void;
+  /** A newer value has taken a waiting one's place. That one is discarded as `'overflow'`, full or not. */
+  replaced(): void;
   /** Returns the time to keep with the task. */
   taskStarted(): number;
   /** `startedAt` is `NaN` for a task that began before the probe was set. */

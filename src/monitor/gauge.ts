@@ -71,6 +71,10 @@ export class Gauge implements Probe {
     if (reason === 'overflow') this.row.overflowed++;
   }
 
+  replaced(): void {
+    this.row.replaced++;
+  }
+
   taskStarted(): number {
     const timed = this.calls.due();
     const time = this.#tick(timed);
@@ -177,6 +181,7 @@ export function bothProbes(a: Probe, b: Probe): Probe {
     taken: () => (a.taken(), b.taken()),
     delivered: () => (a.delivered(), b.delivered()),
     discarded: (reason) => (a.discarded(reason), b.discarded(reason)),
+    replaced: () => (a.replaced(), b.replaced()),
     taskStarted: () => (a.taskStarted(), b.taskStarted()),
     taskEnded: (...end) => (a.taskEnded(...end), b.taskEnded(...end)),
     changed: () => (a.changed(), b.changed()),

@@ -8,8 +8,9 @@ const ENOUGH_VALUES = 20;
 export function aboutQueue(row: Row, name: string): string | undefined {
   const { capacity, queueMax, taken, delivered } = row;
   const { queue } = row.traits;
-  if (row.overflowed) {
-    return `${name} had no room for ${counted(row.overflowed, 'value')}. Pace its source, or widen what is below it.`;
+  const lost = row.overflowed - row.replaced;
+  if (lost > 0) {
+    return `${name} had no room for ${counted(lost, 'value')}. Pace its source, or widen what is below it.`;
   }
   if (taken < ENOUGH_VALUES) return undefined;
   if (queue === 'buffer' && capacity) {

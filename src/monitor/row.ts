@@ -30,6 +30,8 @@ export class Row implements Named {
   delivered = 0;
   discarded = 0;
   overflowed = 0;
+  /** Those of `overflowed` that `latestBy` has replaced, as it was asked to. */
+  replaced = 0;
   completed = 0;
   failed = 0;
   timedOut = 0;

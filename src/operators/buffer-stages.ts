@@ -146,6 +146,7 @@ export class ExaminingBuffer<T> extends ExaminingStage<T, T> {
   #store(value: T, key: unknown, weight: number, dropped: T[]): void {
     let place = this.#byKey.get(key);
     if (place) {
+      this.probe?.replaced();
       dropped.push(place.value);
       this.#weight -= place.weight;
       place.value = value;

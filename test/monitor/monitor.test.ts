@@ -495,4 +495,15 @@ describe('bottleneck and advice', () => {
   ])('comments on a queue that is the wrong size (%#)', async (source, expected) => {
     expect(advice(await measure(source().pipe(stage('a', 1, 5))))).toContain(expected);
   });
+
+  it.each([
+    [4, undefined],
+    [5, 'no room for 9 values'],
+  ])('does not take what latestBy has replaced for a lack of room, with %i keys', async (keys, expected) => {
+    const source = from(numbers(50)).pipe(
+      bufferBounded(4, { overflow: 'drop-newest', latestBy: (n) => n % keys }),
+      stage('a', 1, 5),
+    );
+    expect(/no room for \d+ values/.exec(advice(await measure(source)))?.[0]).toBe(expected);
+  });
 });
