@@ -17,11 +17,9 @@ export interface Permit {
 /** Gives a share back, and does nothing after its first call. A limit outside returns a promise. */
 type GiveBack = (outcome: Outcome, error?: unknown) => Promise<unknown> | void;
 
-/** Where the platform has no such symbol, compilers of `using` look for the registered one. */
-const DISPOSE: typeof Symbol.dispose = (Symbol.dispose ?? Symbol.for('Symbol.dispose')) as never;
-
 /** A class, because an object literal with a symbol key is slow to make. */
-export class HeldPermit implements Permit {
+class LimitPermit implements Permit {
+  declare [Symbol.dispose]: () => void;
   readonly #giveBack: GiveBack;
 
   constructor(
@@ -39,11 +37,20 @@ export class HeldPermit implements Permit {
   static end(permit: HeldPermit, outcome: Outcome, error?: unknown): Promise<unknown> | void {
     return permit.#giveBack(outcome, error);
   }
-
-  [DISPOSE](): void {
-    this.release();
-  }
 }
+
+/** Bundlers keep a class with a computed method even if nothing uses it, so a call adds this one. */
+function withDispose(permits: typeof LimitPermit): typeof LimitPermit {
+  // Where the platform has no such symbol, compilers of `using` look for the registered one.
+  const dispose: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('Symbol.dispose');
+  permits.prototype[dispose] = function (): void {
+    this.release();
+  };
+  return permits;
+}
+
+export type HeldPermit = LimitPermit;
+export const HeldPermit = /* @__PURE__ */ withDispose(LimitPermit);
 
 /** For a limit that does not care how the work ended. `release` must do nothing after its first call. */
 export function toPermit(release: () => void): HeldPermit {
