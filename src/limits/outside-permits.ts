@@ -82,14 +82,8 @@ export class OutsidePermits implements Permits, RequestOwner, Keeper {
     readonly gates: readonly Gate[],
     readonly asker: Asker,
   ) {
-    // No `onReserved`: what is reserved locally is only the first step towards a permit.
-    // The asker may be of a class, whose methods a spread would lose.
-    this.#local = new PermitSource(gates, {
-      byStage: asker.byStage,
-      patient: asker.patient ?? false,
-      onTurn: () => asker.onTurn(),
-      onCleanup: (cleanup) => asker.onCleanup(cleanup),
-    });
+    // What is reserved locally is only the first step towards a permit, so it does not end the asker's wait.
+    this.#local = new PermitSource(gates, asker, () => false);
     this.#outside = gates.filter((gate): gate is Grantor => gate.isOutside).sort(askingOrder);
   }
 

@@ -26,6 +26,7 @@ export class PermitSource implements Permits, Grant {
   constructor(
     readonly gates: readonly Gate[],
     readonly asker: Asker,
+    readonly onReserved = asker.onReserved,
   ) {
     this.#countsOnly = !asker.patient && !gates.some((gate) => gate.timed);
   }
@@ -118,8 +119,7 @@ export class PermitSource implements Permits, Grant {
   }
 
   readonly #granted = (claim: Claim): void => {
-    if (claim === this.#claim && claim.state === 'reserved' && this.asker.onReserved?.())
-      this.waiting = false;
+    if (claim === this.#claim && claim.state === 'reserved' && this.onReserved?.()) this.waiting = false;
   };
 
   #resume(claim: Claim): void {
