@@ -14,11 +14,11 @@ import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { pathToFileURL } from 'node:url';
 import fc from 'fast-check';
-import { take } from 'rxjs';
+import { Observable, take } from 'rxjs';
 import { afterAll, describe, expect, test } from 'vitest';
-import { collect, drain, toAsyncIterable } from 'rx-sluice';
+import { collect, drain, mergeBounded, Monitor, monitored, toAsyncIterable } from 'rx-sluice';
 import { fromLines } from 'rx-sluice/node';
-import { advance, discards, useVirtualTime } from '../helpers.js';
+import { advance, discards, settle, sleep, useVirtualTime } from '../helpers.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'lines-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -280,6 +280,50 @@ describe('opening and closing', () => {
     const stream = Readable.from(['a\n']);
     expect(await read(join(folder, 'missing'), { until })).toEqual({ lines: [] });
     expect([await read(stream, { until }), stream.destroyed]).toEqual([{ lines: [] }, true]);
+  });
+});
+
+describe('a stage or a loop directly below', () => {
+  const oneChunk = (content) => fromLines(inChunks(bytes(content), content.length));
+
+  test('lets the event loop turn within a chunk', async () => {
+    let turned = false;
+    let count = 0;
+    for await (const line of toAsyncIterable(oneChunk('x\n'.repeat(2000)))) {
+      if (turned) break;
+      if (!count) setImmediate(() => (turned = true));
+      count += line.length;
+      for (const end = performance.now() + 1; performance.now() < end;);
+    }
+    expect(count).toBeLessThan(1000);
+  });
+
+  describe('on virtual time', () => {
+    useVirtualTime();
+
+    test('gets the error behind the last line without asking for more', async () => {
+      const task = (line, { signal }) => (line === 'c' ? sleep(1000, line, signal) : Promise.resolve(line));
+      const lines = oneChunk(bytes('a\nb\nc\n', [0xff], '\n'));
+      const run = collect(lines.pipe(mergeBounded(1, task, { failFast: true })));
+      expect(await settle(run)).toMatchObject({ error: { line: 4 }, at: 0 });
+    });
+
+    test('takes turns between two sources that share its subscriber', async () => {
+      const both = new Observable((subscriber) => {
+        for (const line of ['a\n', 'b\n']) oneChunk(line.repeat(9)).subscribe(subscriber);
+      });
+      const task = (line) => sleep(1, line);
+      const { value: lines } = await settle(collect(both.pipe(mergeBounded(1, task), take(7))));
+      expect(lines.slice(1).join('')).toMatch(/^(ababab|bababa)$/);
+    });
+
+    test('leaves no line out of the figures of a monitor', async () => {
+      const monitor = new Monitor();
+      const stage = mergeBounded(1, async (line) => line);
+      await drain(oneChunk('x\n'.repeat(9)).pipe(stage, monitored(monitor)));
+      const source = monitor.snapshot().stages.find(({ kind }) => kind === 'fromLines');
+      expect(source).toMatchObject({ taken: 9, delivered: 9, discarded: 0 });
+    });
   });
 });
 
