@@ -319,10 +319,11 @@ describe('a stage or a loop directly below', () => {
 
     test('leaves no line out of the figures of a monitor', async () => {
       const monitor = new Monitor();
-      const stage = mergeBounded(1, async (line) => line);
-      await drain(oneChunk('x\n'.repeat(9)).pipe(stage, monitored(monitor)));
+      const stage = mergeBounded(1, (line) => sleep(100, line));
+      await settle(drain(oneChunk('x\n'.repeat(9)).pipe(stage, monitored(monitor))));
       const source = monitor.snapshot().stages.find(({ kind }) => kind === 'fromLines');
       expect(source).toMatchObject({ taken: 9, delivered: 9, discarded: 0 });
+      expect(source.queue.mean).toBeCloseTo(4, 0);
     });
   });
 });

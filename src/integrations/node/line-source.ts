@@ -46,8 +46,10 @@ export class LineSource extends Part<string, string> implements Supplier<string>
   take(): Taken<string> {
     // A chunk's last line leaves by a step, which goes on to the next chunk or to the end.
     if (this.#lines.length < 2 || this.busy || !this.demandWaiter.alone || this.yielder.due()) return NOTHING;
+    const line = this.#lines.shift();
     this.probe?.delivered();
-    return this.#lines.shift();
+    this.probe?.changed();
+    return line;
   }
 
   next(chunk: unknown): void {
