@@ -1,4 +1,5 @@
-import type { DiscardReason, StoredFrontier } from 'rx-sluice';
+import { EMPTY, NEVER } from 'rxjs';
+import { type DiscardReason, expandBounded, type StoredFrontier } from 'rx-sluice';
 import type { TaskBook } from './task-book.js';
 import type { Item } from './task-item.js';
 import { nameOf } from './values.js';
@@ -50,6 +51,8 @@ export class FrontierBook {
   #calls = 0;
   /** `distinctBy` has thrown, and so a shorter way may not have been passed on. */
   #depthsUnknown = false;
+  /** A shorter way has brought stored children within reach. */
+  #shorterWayInStore = false;
 
   constructor(
     readonly book: TaskBook,
@@ -178,6 +181,7 @@ export class FrontierBook {
         reached.add(id);
         if (!items.has(id)) {
           this.#claim(find.value, find.parent);
+          this.#shorterWayInStore = true;
           this.#noteOverflow();
           this.book.world.reach('child brought within reach');
         }
@@ -247,16 +251,28 @@ export class FrontierBook {
   }
 
   /** A run that is cut short reports nothing that it has stored. Each such value has to be pending. */
-  #bookStored({ pending, finished }: StoredFrontier<unknown>) {
+  #bookStored(frontier: StoredFrontier<unknown>) {
     const { items, output, until } = this.book;
     // A callback may throw on a stored value after the run has ended, and then nobody is told.
     const kept = [...items.values()].filter((item) => !item.run && !item.failureDelivered && !item.discarded);
     if (output.state === 'completed' && !until) return;
+    if (this.#shorterWayInStore) this.#beginNextRun(frontier);
+    const { pending, finished } = frontier;
     const started = [...items.values()].filter((item) => item.run).length;
     const due = kept.filter((item) => !item.foundBy?.discarded).length;
     this.#expect(pending + finished >= started + due, 'Conservation', 'has not stored all that it has found');
     for (const item of kept) item.discarded = 'stopped';
     if (due) this.book.world.reach('left on disk');
+  }
+
+  /** A store passes a shorter way on in steps. The next run takes those that are left before its first task. */
+  #beginNextRun(frontier: StoredFrontier<unknown>) {
+    const options = { children: () => [], distinctBy: String, maxDepth: this.#maxDepth, frontier };
+    EMPTY.pipe(expandBounded(1, () => NEVER, options))
+      .subscribe({
+        error: (error) => this.#expect(false, 'Clean exit', `left a store that fails with ${error}`),
+      })
+      .unsubscribe();
   }
 
   #expect(holds: unknown, law: Law, what: string) {

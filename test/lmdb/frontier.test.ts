@@ -231,6 +231,20 @@ describe('other options', () => {
     expect(await search(frontier, [0])).toEqual([1, 2, 3, 4, 0]);
   });
 
+  test('a run that overflows while it passes on a shorter way leaves the rest of that to the next', async () => {
+    const path = newPath();
+    const children = linksOf({ a: ['b'], b: ['c', 'd', 'e'], c: ['c1', 'c2'], d: ['d1'], e: ['e1'] });
+    const first = await open(path);
+    expect(await search(first, ['a'], { children, maxDepth: 2 })).toEqual(['a', 'b', 'c', 'd', 'e']);
+    for (const value of 'abcde') first.done(value);
+    const overflowing = search(first, ['b'], { children, maxDepth: 2, maxFrontier: 0 });
+    await expect(overflowing).rejects.toThrow(BufferOverflowError);
+    expect(first.pending).toBeLessThan(4);
+    await first.close();
+    const rest = await search(await open(path), [], { children, maxDepth: 2 });
+    expect(rest.sort()).toEqual(['c1', 'c2', 'd1', 'e1']);
+  });
+
   test.each([
     ['priority', (fail) => ({ priority: (value) => (fail(value), 0) })],
     ['perKey.key', (fail) => ({ perKey: { key: fail, limit: 1 } })],
