@@ -3,9 +3,15 @@ import { openSync, writeSync } from 'node:fs';
 import { bufferDrain, drain, expandBounded, fromPull } from 'rx-sluice';
 import { openFrontier } from 'rx-sluice/lmdb';
 
-const { path, log, pages, maxDepth, ranked, stayOpen } = JSON.parse(process.argv[2]);
+const { path, log, mostBytes = Infinity, pages, maxDepth, ranked, stayOpen } = JSON.parse(process.argv[2]);
 const file = log && openSync(log, 'a');
-const note = (line) => file && writeSync(file, `${line}\n`);
+let bytes = 0;
+
+/** It dies at `mostBytes`, so that it cannot finish while the test is late with its kill. */
+function note(line) {
+  if (file) bytes += writeSync(file, `${line}\n`);
+  if (bytes >= mostBytes) process.kill(process.pid, 'SIGKILL');
+}
 
 const urlOf = (n) => `https://host${n % 50}.test/${String(n).padStart(60, '0')}`;
 const numberOf = (url) => Number(url.slice(-60));

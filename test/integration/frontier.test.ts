@@ -40,9 +40,10 @@ describe('SIGKILL at random moments', () => {
         Infinity,
       ]) {
         const log = newPath();
-        const child = start({ ...options, path, pages, log });
+        // A line has about ten bytes, and a page has two lines. So no three runs reach the end.
+        const mostBytes = lines < Infinity ? 10 * (lines + expected / 8) : undefined;
+        const child = start({ ...options, path, pages, log, mostBytes });
         const exited = once(child, 'exit');
-        // A line has about ten bytes.
         while (child.exitCode === null && !(existsSync(log) && statSync(log).size >= 10 * lines))
           await sleep(1);
         child.kill('SIGKILL');

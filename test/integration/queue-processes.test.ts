@@ -59,13 +59,15 @@ describe('across processes', () => {
   it('loses none of 10,000 jobs when one of three workers is killed', async () => {
     const { queue, at } = await setUp();
     const victim = run('double', { ...at, ...RECOVERY, hangAfter: 1000 });
-    const others = [run('double', { ...at, ...RECOVERY }), run('double', { ...at, ...RECOVERY })];
+    // They leave the victim its 1,000 jobs, however slow it is.
+    const others = [1, 2].map(() => run('double', { ...at, ...RECOVERY, waitAfter: 4000 }));
     await eventually(async () => expect(await queue.getWorkersCount()).toBe(3));
     const producer = run('produce', { ...at, count: 10_000 });
 
     await eventually(() => expect(victim.lines.some((line) => 'holding' in line)).toBe(true));
     victim.child.kill('SIGKILL');
     expect((await victim.exited).code).toBe('SIGKILL');
+    for (const { child } of others) child.kill('SIGUSR2');
 
     expect(await producer.exited).toEqual(CLEAN);
     expect(producer.lines).toEqual([]);
@@ -101,10 +103,10 @@ describe('across processes', () => {
   it('loses no job and no result when Redis is restarted midway', async () => {
     const { redis, queue, at } = await setUp({ appendOnly: true });
     const calls = { ...at, name: 'calls' };
-    const workers = [run('double', { ...at, ...RECOVERY }), run('double', { ...calls, ...RECOVERY })];
+    const workers = [at, calls].map((where) => run('double', { ...where, ...RECOVERY, waitAfter: 2000 }));
     const producer = run('produce', { ...at, count: 3000, maxWaiting: 200 });
     const caller = run('call', { ...calls, count: 3000 });
-    // Each worker is held still once under way, so that neither can finish before the crash.
+    // Each worker is held still once under way, so that the crash finds both at work.
     await Promise.all(
       workers.map(async ({ child, lines }) => {
         await eventually(() => expect(lines.length).toBeGreaterThan(300));
@@ -114,6 +116,7 @@ describe('across processes', () => {
     for (const { child } of workers) child.kill('SIGCONT');
     await redis.kill();
     expect([producer.child.exitCode, caller.lines]).toEqual([null, []]);
+    for (const { child } of workers) child.kill('SIGUSR2');
     // Longer than the locks last.
     await sleep(2500);
     await redis.start();

@@ -28,9 +28,14 @@ async function withQueue({ name, connection, defaultJobOptions }, use) {
 }
 
 const programs = {
-  /** Doubles numbers. After `hangAfter` jobs it settles no more, so that a kill finds it holding some. */
-  async double({ name, hangAfter = Infinity, ...options }) {
+  /**
+   * Doubles numbers. After `hangAfter` jobs it settles no more, so that a kill finds it holding some.
+   * After `waitAfter` jobs it goes on only once it has had SIGUSR2, so that it cannot finish too early.
+   */
+  async double({ name, hangAfter = Infinity, waitAfter = Infinity, ...options }) {
+    const allowed = once(process, 'SIGUSR2');
     const work = async ({ data, ack }, { index }) => {
+      if (index >= waitAfter) await allowed;
       if (index >= hangAfter) {
         await print({ holding: data });
         await new Promise(() => {});
