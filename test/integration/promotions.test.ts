@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
-import { afterAll, beforeEach, expect, test, vi } from 'vitest';
+import { afterAll, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 
 const folder = mkdtempSync(join(tmpdir(), 'promotions-test-'));
 const out = join(folder, 'out.csv');
@@ -27,7 +27,7 @@ function start(...args) {
   return { child, ended: ended.then(([stdout, stderr, [code]]) => ({ stdout, stderr, code })) };
 }
 
-const rows = () => parse(readFileSync(out), { bom: true, columns: true });
+const rows = (path = out) => parse(readFileSync(path), { bom: true, columns: true });
 const figure = (stdout, word) => Number(new RegExp(`${word} ([\\d,]+)`).exec(stdout)[1].replaceAll(',', ''));
 
 /** How many promotions the offer service gives to each of the first `count` generated ids. */
@@ -37,15 +37,19 @@ function promotionsOfFirst(count) {
   return ids.flatMap((id) => Array(seedOf(id) % 4).fill(id));
 }
 
-const writtenIds = () =>
-  rows()
+const writtenIds = (path = out) =>
+  rows(path)
     .map((row) => row.product_id)
     .sort();
 
 test('every promotion of 50,000 ids is written, and the report names fetching as the bottleneck', async () => {
-  const { stdout, stderr, code } = await start().ended;
+  // Each checkpoint waits for the disk, so on a slow one the report would rightly name the writing.
+  const inMemory = mkdtempSync(join(existsSync('/dev/shm') ? '/dev/shm' : tmpdir(), 'promotions-test-'));
+  onTestFinished(() => rmSync(inMemory, { recursive: true }));
+  const path = join(inMemory, 'out.csv');
+  const { stdout, stderr, code } = await start('--out', path).ended;
   expect([code, stderr]).toEqual([0, '']);
-  expect(writtenIds()).toEqual(promotionsOfFirst(50_000));
+  expect(writtenIds(path)).toEqual(promotionsOfFirst(50_000));
   expect(stdout).toContain('Imported 50,000 ids, and 0 failed.');
   expect(stdout).toContain('"fetch" is the bottleneck');
 });
