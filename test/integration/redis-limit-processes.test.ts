@@ -13,10 +13,13 @@ function launch(settings) {
   const child = spawn(process.execPath, [PROGRAM, JSON.stringify(settings)], {
     stdio: ['ignore', 'pipe', 'inherit'],
   });
-  const events = [];
-  createInterface(child.stdout).on('line', (line) => events.push(JSON.parse(line)));
+  const [events, cuts] = [[], []];
+  createInterface(child.stdout).on('line', (line) => {
+    const said = JSON.parse(line);
+    (said.event === 'cut' ? cuts : events).push(said);
+  });
   onTestFinished(() => void child.kill('SIGKILL'));
-  return { child, events, exited: once(child, 'close') };
+  return { child, events, cuts, exited: once(child, 'close') };
 }
 
 /** The most tasks that ran at once between two times. */
@@ -50,12 +53,15 @@ it('keeps a rate and a size among four processes, through a SIGKILL and a restar
   const killedAt = clock();
   const survivors = () => others.flatMap((each) => each.events);
   await eventually(() => expect(peakOf(survivors(), killedAt)).toBe(8));
-  // Its two permits stayed taken for most of a lease.
-  const early = survivors().filter(({ at }) => at < killedAt + 2000);
-  expect(peakOf(early, killedAt)).toBeLessThanOrEqual(6);
+  // Its two permits stayed taken for most of a lease, counted from its last sign of life.
+  const hungAt = victim.events.at(-1).at;
+  const early = survivors().filter(({ at }) => at < hungAt + 2000);
+  expect(peakOf(early, hungAt)).toBeLessThanOrEqual(6);
   victim.events.push(...[1, 2].map(() => ({ event: 'end', at: killedAt })));
 
   await redis.kill();
+  // A process that is behind may still read grants that were sent before the kill.
+  await eventually(() => expect(others.map(({ cuts }) => cuts.length)).toEqual([1, 1, 1]));
   const downAt = clock();
   await sleep(700);
   const upAt = clock();

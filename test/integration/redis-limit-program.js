@@ -1,4 +1,5 @@
-// One of several processes that share two limits. It prints the start and the end of each task.
+// One of several processes that share two limits. It prints the start and the end of each task,
+// and the first loss of its connection.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { drain, fromPull, mergeBounded } from 'rx-sluice';
@@ -13,6 +14,8 @@ const limits = [
 ];
 /** The system's monotonic clock, which all the processes share. */
 const say = (event) => console.log(JSON.stringify({ event, at: Number(process.hrtime.bigint()) / 1e6 }));
+
+client.once('close', () => say('cut'));
 
 let hangs = false;
 if (hangsOn) process.on(hangsOn, () => (hangs = true));

@@ -52,11 +52,13 @@ async function commandsSoFar(client) {
 
 describe.each(KINDS)('%s', (kind, make) => {
   it('shares a pause, which only lengthens, and which anyone can end', async () => {
-    const key = newKey();
+    const [key, client] = [newKey(), connect()];
     const [a, b, c] = numbers(3).map(() => make(connect(), key, 5));
     a.pause();
     a.pause(1);
-    await eventually(async () => expect(await connect().keys('*:pause')).not.toEqual([]));
+    await eventually(async () =>
+      expect(await client.keys(`*${encodeURIComponent(key)}}:pause`)).not.toEqual([]),
+    );
     const runs = [a, b].map((limit) => watch(limit.run(() => 'ran')));
     await eventually(() => expect(b.paused).toBe(true));
     await sleep(100);
@@ -228,10 +230,14 @@ it('leaves no key behind when it is idle, or its process has died', async () => 
   const lock = new RedisSemaphore(client, 'k', 1, { lease: 200 });
   await lock.run(() => {});
   expect(await observer.keys('*')).toEqual([]);
-  await new RedisRateLimit(client, 'k', 5, 600).run(() => {});
+  const rate = new RedisRateLimit(client, 'k', 5, 600);
   await lock.acquire();
-  watch(new RedisSemaphore(client, 'k', 1, { lease: 200 }).acquire());
-  await eventually(async () => expect(await observer.keys('*')).toHaveLength(6));
+  // The keys may lapse before they are seen, so each try brings its own waiter and its own turn.
+  await eventually(async () => {
+    watch(new RedisSemaphore(client, 'k', 1, { lease: 200 }).acquire());
+    await rate.run(() => {});
+    expect(await observer.keys('*')).toHaveLength(6);
+  });
   client.disconnect();
   await eventually(async () => expect(await observer.keys('*')).toEqual([]));
 });
