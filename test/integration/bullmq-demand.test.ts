@@ -86,12 +86,14 @@ describe('fromQueue takes a job only on demand', () => {
     const client = await clientOf(queue);
     await client.config('RESETSTAT');
     const starts: number[] = [];
+    let slowEnd = 0;
     await drain(jobs().pipe(take(12)), async ({ data, ack }) => {
       starts.push(performance.now());
-      if (data === 0) await sleep(2200);
+      if (data === 0) slowEnd = await sleep(2200).then(() => performance.now());
       await ack();
     });
-    expect(starts.slice(1).filter((at) => at - starts[1] < 800).length).toBeLessThanOrEqual(5);
+    // The limiter's second begins in Redis: after the slow job, but any time before the next is seen here.
+    expect(starts.slice(1).filter((at) => at - slowEnd < 950).length).toBeLessThanOrEqual(5);
     expect(Number(/cmdstat_evalsha:calls=(\d+)/.exec(await client.info('commandstats'))![1])).toBeLessThan(
       80,
     );

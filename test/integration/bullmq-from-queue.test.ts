@@ -159,7 +159,8 @@ describe('fromQueue', () => {
     });
     await addAll(queue, [0]);
     await reaches({ active: 1 });
-    await sleep(200);
+    const client = await clientOf(queue);
+    await eventually(async () => expect(await client.info('clients')).toMatch(/^blocked_clients:1\b/m));
     other.next();
     await run;
     expect(discarded).toEqual([[1, 'stopped']]);
