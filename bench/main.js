@@ -14,12 +14,20 @@ if (unknown.length) {
 }
 
 console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0]?.model}`);
+const failed = [];
 for (const name of chosen) {
   console.log(`\n## ${name}`);
-  await (await import(`./suites/${name}.js`)).default();
+  try {
+    await (await import(`./suites/${name}.js`)).default();
+  } catch (error) {
+    // A whole run is long, so the other suites go on.
+    console.error(error);
+    failed.push(name);
+  }
 }
 
 const missed = targets.filter(({ met }) => !met);
 console.log(`\n${targets.length - missed.length} of ${targets.length} targets met`);
 for (const { line } of missed) console.log(line);
-if (missed.length) process.exitCode = 1;
+for (const name of failed) console.log(`FAILED the suite ${name}`);
+if (missed.length || failed.length) process.exitCode = 1;

@@ -54,7 +54,18 @@ export const queues = {
   },
 };
 
-// With more than `beside` URLs, Crawlee's queue can fail on the locks of its own files.
+/** Crawlee's queue can fail on the locks of its own files, even with as few as 1,000 URLs. */
+async function retryIfLocked(run) {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await run(attempt);
+    } catch (error) {
+      if (attempt === 5 || !error.stderr?.includes('ELOCKED')) throw error;
+      console.log("Crawlee's queue has failed on a lock, and runs again.");
+    }
+  }
+}
+
 export default async function ({ small = 500_000, large = 5_000_000, beside = 1000, hosts = 1000 } = {}) {
   installCrawlee();
   const folder = await mkdtemp(join(tmpdir(), 'rx-sluice-frontier-'));
@@ -99,7 +110,9 @@ export default async function ({ small = 500_000, large = 5_000_000, beside = 10
     });
 
     const ours = await once('rx-sluice', 'ours', { count: beside });
-    const theirs = await once('Crawlee', 'theirs', { count: beside }, []);
+    const theirs = await retryIfLocked((attempt) =>
+      once('Crawlee', `theirs-${attempt}`, { count: beside }, []),
+    );
     const perSecond = ({ ms }) => Math.round((1000 * beside) / ms);
     table(
       [`${beside} URLs`, 'values a second'],
