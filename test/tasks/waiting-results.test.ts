@@ -1,5 +1,5 @@
 import { of, Subject } from 'rxjs';
-import { drain, expandBounded, fromPull, mergeBounded, toAsyncIterable } from 'rx-sluice';
+import { drain, expandBounded, fromPull, mergeBounded, Monitor, monitored, toAsyncIterable } from 'rx-sluice';
 import { describe, expect, it } from 'vitest';
 import { advance, counter, discards, numbers, settle, sleep, useVirtualTime, watch } from '../helpers.js';
 
@@ -50,6 +50,17 @@ describe.each([
     const results = fromPull(source).pipe(mergeBounded(3, (n) => sleep(1, n), { ordered, lookahead: 0 }));
     await settle(consume(results, (n) => sleep(100).then(() => ahead.push(source.reads - n - 1))));
     expect(ahead).toEqual([...Array(17).fill(3), 2, 1, 0]);
+  });
+
+  it('are counted by a monitor as completed, and once at each part', async () => {
+    const monitor = new Monitor();
+    const stage = mergeBounded(3, (n) => sleep(1, n));
+    await readSlowly(fromPull(counter(20)).pipe(stage, monitored(monitor)));
+    expect(monitor.snapshot().stages).toMatchObject([
+      { taken: 20, delivered: 20 },
+      { taken: 20, delivered: 20, completed: 20, failed: 0, running: 0 },
+      { taken: 20 },
+    ]);
   });
 
   it('are delivered when the source fires until from inside a read, and the rest is reported', async () => {
