@@ -8,6 +8,11 @@ import type { Scope } from './scope.js';
 export const NOTHING: unique symbol = /* @__PURE__ */ Symbol();
 export type Taken<T> = T | typeof NOTHING;
 
+/** The type is tested first, because V8 calls out of line to compare a value of unknown type. */
+export function isNothing(taken: unknown): taken is typeof NOTHING {
+  return typeof taken === 'symbol' && taken === NOTHING;
+}
+
 /** A source that can give a value at once, or a task stage with results, with no operator between it and its consumer. */
 export interface Supplier<T> {
   /**

@@ -29,19 +29,21 @@ export class QueueStage<T> extends Stage<T, T> {
   }
 
   next(value: T): void {
-    if (this.busy === false && this.queue.length === 0 && this.below.open === true && this.mayPass()) {
-      this.probe?.taken();
-      this.suspendSteps();
-      this.probe?.delivered();
-      this.target.next(value);
-      this.resumeSteps();
-      if (this.needsStep === true) return this.pump();
-      if ((this.below.open as boolean) === false) this.ownDemand.set(this.wantsInput());
-      return this.probe?.changed();
-    }
-    this.queue.push(value);
-    this.pumpArrival();
-    if (this.queue.length > this.maxQueued && !this.below.open) this.overflow();
+    const { below } = this;
+    if (this.busy === true || this.queue.length !== 0 || below.open === false || this.yielder.overdue())
+      return this.#enqueue(value);
+    this.suspendSteps();
+    if (this.probe !== undefined) this.reportPassing();
+    this.target.next(value);
+    this.resumeSteps();
+    if (this.needsStep === true || (below.open as boolean) === false || this.probe !== undefined)
+      this.#afterPassing();
+  }
+
+  /** Tells the monitor of a value that goes down without having been queued. */
+  protected reportPassing(): void {
+    this.probe?.taken();
+    this.probe?.delivered();
   }
 
   protected override describe(): Description {
@@ -65,5 +67,17 @@ export class QueueStage<T> extends Stage<T, T> {
     const held = this.queue.takeAll();
     this.disconnect();
     this.discard(held, reason);
+  }
+
+  #afterPassing(): void {
+    if (this.needsStep === true) return this.pump();
+    if (this.below.open === false) this.ownDemand.set(this.wantsInput());
+    this.probe?.changed();
+  }
+
+  #enqueue(value: T): void {
+    this.queue.push(value);
+    this.pumpArrival();
+    if (this.queue.length > this.maxQueued && !this.below.open) this.overflow();
   }
 }

@@ -50,7 +50,7 @@ export class Yielder {
 
   /** Parts call it before they pass on a value or an ending that was not of their own making. */
   overdue(): boolean {
-    return --this.#countdown < 0 && this.#check() && this.#countRound();
+    return --this.#countdown < 0 && this.#checkRounds();
   }
 
   /** Values keep coming from a source that nothing can pause, so holding back only queues them. */
@@ -82,7 +82,9 @@ export class Yielder {
     return !this.pause.open;
   }
 
-  #countRound(): boolean {
+  /** Counts the rounds of microtasks that come while producers are paused, and tells whether they are too many. */
+  #checkRounds(): boolean {
+    if (!this.#check()) return false;
     if (!this.#inRound) {
       this.#inRound = true;
       void Promise.resolve().then(() => (this.#inRound = false));

@@ -36,14 +36,18 @@ import { findLink } from '../core/link.js';
 export function abortOn<T>(signal: AbortSignal): MonoTypeOperatorFunction<T> {
   if (signal === undefined) throw badArgument('abortOn', 'signal', 'an AbortSignal', signal);
   checkSignal('abortOn', 'signal', signal);
-  return (source) =>
-    new Observable((subscriber) => {
-      const abort = (): void => {
-        const reason: unknown = signal.reason;
-        if (Object(reason) === reason) findLink(subscriber)?.scope.abortReasons.add(reason as object);
-        deliverAbort(reason, () => subscriber.error(reason));
-      };
-      subscriber.add(onAbort(signal, abort));
-      if (!subscriber.closed) source.subscribe(subscriber);
-    });
+  return (source) => abortable(source, signal);
+}
+
+/** `abortOn`, for a signal that has been checked already. */
+export function abortable<T>(source: Observable<T>, signal: AbortSignal): Observable<T> {
+  return new Observable((subscriber) => {
+    const abort = (): void => {
+      const reason: unknown = signal.reason;
+      if (Object(reason) === reason) findLink(subscriber)?.scope.abortReasons.add(reason as object);
+      deliverAbort(reason, () => subscriber.error(reason));
+    };
+    subscriber.add(onAbort(signal, abort));
+    if (!subscriber.closed) source.subscribe(subscriber);
+  });
 }

@@ -3,7 +3,7 @@ import { assemble, type OwnParts } from '../tasks/assemble.js';
 import type { Plan } from '../tasks/options.js';
 import type { Task } from '../tasks/task.js';
 import { TaskStage } from '../tasks/task-stage.js';
-import { abortOn } from './abort-on.js';
+import { abortable } from './abort-on.js';
 
 /** The operator that gives each subscription a task stage. */
 export function taskOperator<T>(
@@ -15,6 +15,6 @@ export function taskOperator<T>(
     const results = new Observable((subscriber) =>
       new TaskStage(subscriber, plan, task, (stage) => assemble(stage, plan, own)).connect(source),
     );
-    return plan.signal ? results.pipe(abortOn(plan.signal)) : results;
+    return plan.signal ? abortable(results, plan.signal) : results;
   };
 }

@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { noop } from '../core/abort.js';
-import { checkOptional } from '../core/check.js';
+import { checkOptional, isThenable } from '../core/check.js';
 import { traceWait } from '../core/waits.js';
 import { checkSink, Sink, type SinkOptions, throwIfFailed } from './sink.js';
 
@@ -56,17 +56,15 @@ export function drain<T>(
     fail(error);
     sink.endWork();
   };
+  const waitFor = (result: PromiseLike<unknown>): void => {
+    sink.hold();
+    sink.beginWork();
+    Promise.resolve(result).then(onDone, onError);
+  };
   const consume = (value: T): void => {
     try {
       const result = (each as (value: T) => unknown)(value);
-      if (
-        result === undefined ||
-        typeof (result as Partial<PromiseLike<unknown>> | null)?.then !== 'function'
-      )
-        return;
-      sink.hold();
-      sink.beginWork();
-      Promise.resolve(result).then(onDone, onError);
+      if (isThenable(result)) waitFor(result);
     } catch (error) {
       fail(error);
     }

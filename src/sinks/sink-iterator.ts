@@ -1,8 +1,9 @@
-import type { Observable } from 'rxjs';
-import { NOTHING } from '../core/inlet.js';
+import { Observable } from 'rxjs';
+import { isNothing, NOTHING } from '../core/inlet.js';
 import { COMPLETED, type Ending } from '../core/part.js';
 import { Ring } from '../core/ring.js';
 import { traceWait } from '../core/waits.js';
+import { IteratorQueue } from './iterator-queue.js';
 import { Sink, type SinkOptions, throwIfFailed } from './sink.js';
 
 type Read<T> = (result: IteratorResult<T, undefined> | Promise<IteratorResult<T, undefined>>) => void;
@@ -13,12 +14,15 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
   readonly #reads = new Ring<Read<T>>();
   /** Unset once subscribed. */
   #source: Observable<T> | undefined;
+  #queue: IteratorQueue<T> | undefined;
   #endWait: (() => void) | undefined;
   /** Like a generator, it throws its error once and is done from then on. */
   #told = false;
 
   constructor(kind: string, source: Observable<T>, options: SinkOptions<T>) {
-    this.#source = source;
+    this.#source = new Observable((subscriber) =>
+      (this.#queue = new IteratorQueue(kind, subscriber, options)).connect(source),
+    );
     this.#sink = new Sink(kind, options, (value) => this.#give(value));
     void this.#sink.done.then(() => {
       this.#endWait?.();
@@ -32,9 +36,13 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
 
   next(): Promise<IteratorResult<T, undefined>> {
     const sink = this.#sink;
-    if (sink.outcome && !this.#reads.length) return this.#afterEnd();
-    const value = this.#reads.length === 0 ? sink.take() : NOTHING;
-    return value === NOTHING ? this.#waitForValue() : Promise.resolve({ done: false, value });
+    if (this.#reads.length !== 0) return this.#waitForValue();
+    if (sink.outcome !== undefined) return this.#afterEnd();
+    // A short cut for `ask`, one value and `hold`.
+    const value = this.#queue === undefined || sink.asking === true ? NOTHING : this.#queue.take();
+    if (isNothing(value)) return this.#waitForValue();
+    sink.stall.restart();
+    return Promise.resolve({ done: false, value });
   }
 
   /** Cancels upstream at once, even while a read is pending, and waits for the cleanup. */
@@ -58,7 +66,7 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
       this.#source = undefined;
       this.#reads.push(resolve);
       this.#endWait ??= traceWait('read', sink);
-      if (source) sink.start(source, true);
+      if (source) sink.start(source, false);
       else sink.ask();
     });
   }

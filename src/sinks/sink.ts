@@ -4,7 +4,7 @@ import { checkAmount, checkObservable, checkSignal } from '../core/check.js';
 import { startTimer } from '../core/clock.js';
 import { DemandSignal } from '../core/demand.js';
 import { isOverflow } from '../core/errors.js';
-import { Inlet, NOTHING, type Taken } from '../core/inlet.js';
+import { Inlet } from '../core/inlet.js';
 import type { Destination } from '../core/link.js';
 import { checkHoldOptions, QUEUE_OPTIONS, type QueueOptions } from '../core/options.js';
 import { COMPLETED, type Ending } from '../core/part.js';
@@ -60,7 +60,6 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
   readonly stall: StallTimer;
   readonly #ownDemand = new DemandSignal(true);
   readonly #inlet: Inlet<T> = new Inlet(this, this.#ownDemand, this);
-  #queue: SinkQueue<T> | undefined;
   #sourceEnding: Ending | undefined;
   #resolve!: (ending: Ending) => void;
   #settled = false;
@@ -87,17 +86,15 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
     return { isSink: true, isAtWork: () => true };
   }
 
-  /** A consumer that may `hold` needs a queue, in case its source is unpaced. */
-  start(source: Observable<T>, mayHold: boolean): void {
+  /** A consumer that may `hold` needs a queue, in case its source is unpaced, unless it has put one there itself. */
+  start(source: Observable<T>, addsQueue: boolean): void {
     const { signal } = this.options;
     this.yielder.enable();
     const abort = (): void => this.stop({ failed: true, error: signal?.reason });
     this.endings.add(onAbort(signal, () => deliverAbort(signal?.reason, abort)));
     this.#inlet.listen(
-      mayHold
-        ? new Observable((subscriber) =>
-            (this.#queue = new SinkQueue(this.kind, subscriber, this.options)).connect(source),
-          )
+      addsQueue
+        ? new Observable((subscriber) => new SinkQueue(this.kind, subscriber, this.options).connect(source))
         : source,
     );
   }
@@ -108,12 +105,9 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
     else if (!this.outcome) this.#ownDemand.set(true);
   }
 
-  /** A short cut for `ask`, one value and `hold`. If it gets nothing, the consumer has to `ask`. */
-  take(): Taken<T> {
-    if (this.#queue === undefined || this.#ownDemand.waking === true) return NOTHING;
-    const value = this.#queue.take();
-    if (value !== NOTHING) this.stall.restart();
-    return value;
+  /** Whether `ask` is still waking the producers, which then must not be entered a second time. */
+  get asking(): boolean {
+    return this.#ownDemand.waking;
   }
 
   hold(): void {

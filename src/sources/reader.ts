@@ -1,5 +1,5 @@
 import type { ObservableInput } from 'rxjs';
-import { Inlet, NOTHING, type Supplier, type Taken } from '../core/inlet.js';
+import { Inlet, isNothing, NOTHING, type Supplier, type Taken } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import { COMPLETED, Part } from '../core/part.js';
 import type { Description } from '../core/probe.js';
@@ -59,7 +59,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     this.suspendSteps();
     const value = this.#next(cursor);
     this.resumeSteps();
-    if (value !== NOTHING) this.probe?.delivered();
+    if (!isNothing(value)) this.probe?.delivered();
     // A value in hand, such as an array's last, leaves when the consumer opens its demand.
     else if (this.queued === 0) super.pump();
     return value;
@@ -130,7 +130,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
 
   #pull(cursor: Cursor<T>): void {
     const value = this.#next(cursor);
-    if (value === NOTHING) return;
+    if (isNothing(value)) return;
     if (this.below.open === false) return this.#hold(value);
     this.probe?.delivered();
     this.target.next(value);

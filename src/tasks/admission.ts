@@ -44,7 +44,10 @@ export class Admission<T> {
 
   /** Follows a limit object whose size has changed. */
   refresh(): void {
-    if (this.permits === undefined) return;
+    if (this.permits !== undefined) this.#resize();
+  }
+
+  #resize(): void {
     const slots = sizeOf(this.plan.limits);
     if (slots === this.slots) return;
     this.slots = slots;
@@ -90,7 +93,7 @@ export class Admission<T> {
   keptFor(): Job<T> | undefined {
     const { earliest } = this.jobs.output;
     if (earliest === undefined || earliest.state === State.Running) return undefined;
-    return this.running + this.cleaning + 1 >= this.slots ? earliest : undefined;
+    return this.freeSlots <= 1 ? earliest : undefined;
   }
 
   /** Whether the stage's permit can be had now. If not, the stage is pumped when its turn comes. */

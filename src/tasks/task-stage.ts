@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { onAbort } from '../core/abort.js';
-import { Inlet, NOTHING, type Supplier } from '../core/inlet.js';
+import { Inlet, isNothing, NOTHING, type Supplier, type Taken } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import type { Downstream } from '../core/part.js';
 import type { Description } from '../core/probe.js';
@@ -33,7 +33,8 @@ function success<T>(job: Job<T>, value: unknown): Settled<T, unknown> {
  *
  * `next`, `jobResolved`, `jobEmitted`, `wake` and `take` each begin with a short cut for the commonest case.
  * It does what a step would, and hands over to the pump if anything else happens meanwhile.
- * Flags are compared with `true` and `false` there, because V8 tests truthiness more slowly.
+ * Flags are compared with `true` and `false` there, because V8 tests truthiness more slowly. Rare cases
+ * have methods of their own, because V8 inlines only so much code into one function, whether it runs or not.
  */
 export class TaskStage<T>
   extends Stage<T, unknown>
@@ -108,7 +109,7 @@ export class TaskStage<T>
   next(value: T): void {
     // Outside a step, an open demand means that nothing is queued and that a slot is free.
     const isNext = this.#feedback === undefined && this.ownDemand.open === true && this.busy === false;
-    if (!isNext || !this.mayPass() || !this.#intake.takesNew()) return this.#enqueue(value);
+    if (!isNext || this.yielder.overdue() || !this.#intake.takesNew()) return this.#enqueue(value);
     this.suspendSteps();
     this.#startNew(this.#jobs.open(value));
     this.resumeSteps();
@@ -121,7 +122,7 @@ export class TaskStage<T>
   jobResolved(job: Job<T>, result: unknown): void {
     // A promise calls back from an empty stack, so no step is running.
     const isNext = this.#feedback === undefined && this.below.open === true && this.#output.isNext(job);
-    if (!isNext || !this.mayPass()) return this.#park(job, result);
+    if (!isNext || this.yielder.overdue()) return this.#park(job, result);
     this.suspendSteps();
     this.#admission.release(job, 'done');
     this.probe?.taskEnded(job.startedAt, 'done');
@@ -137,7 +138,7 @@ export class TaskStage<T>
     const output = this.#output;
     const isPlain = this.#settle === false && this.#feedback === undefined && this.#emitting === false;
     output.streams(job);
-    if (!isPlain || !this.below.open || !output.isNext(job) || !this.mayPass())
+    if (!isPlain || !this.below.open || !output.isNext(job) || this.yielder.overdue())
       return this.#hold(job, result);
     const wasBusy = this.busy;
     job.emitted = this.#emitting = true;
@@ -350,7 +351,7 @@ export class TaskStage<T>
       this.#feedback === undefined &&
       this.busy === false &&
       this.#emitting === false;
-    return isFree && this.mayPass() ? job : undefined;
+    return isFree && !this.yielder.overdue() ? job : undefined;
   }
 
   #takeLastResult(job: Job<T>): unknown {
@@ -363,9 +364,9 @@ export class TaskStage<T>
   #refill(job: Job<T>): void {
     const admission = this.#admission;
     admission.refresh();
-    const asks = this.#isQuiet() && admission.allRunning && !admission.full;
-    this.#passOn(job, asks);
-    if (this.needsStep === true || !asks) return this.pump();
+    if (!this.#isQuiet() || !admission.allRunning || admission.full) return this.#endShortCut(job);
+    this.#passOn(job);
+    if (this.needsStep === true) return this.pump();
     if (!admission.full) this.ownDemand.set(true);
     this.probe?.changed();
   }
@@ -373,10 +374,17 @@ export class TaskStage<T>
   /** Ends the short cut of a result that had to wait. Other results may still be waiting, and keep their slots. */
   #refillBehindResults(job: Job<T>): void {
     this.#admission.refresh();
-    const asks = this.#isQuiet() && this.below.open === false && this.#hasUse();
-    this.#passOn(job, asks);
-    if (this.needsStep === true || !asks || this.#hasUse() || this.hasDemand()) this.pump();
+    if (!this.#isQuiet() || this.below.open === true || !this.#hasUse()) return this.#endShortCut(job);
+    this.#passOn(job);
+    if (this.needsStep === true || this.#hasUse() || this.hasDemand()) this.pump();
     else this.probe?.changed();
+  }
+
+  /** Leaves the rest to a step, because the slot of the job that has left cannot simply be filled. */
+  #endShortCut(job: Job<T>): void {
+    this.#jobs.recycle(job);
+    this.resumeSteps();
+    this.pump();
   }
 
   /** Whether nothing has happened that needs a step, and a value from the source would be the next. */
@@ -385,23 +393,23 @@ export class TaskStage<T>
   }
 
   /**
-   * Resumes steps after a job has left. If the stage `asks`, that job first takes the next value of a
-   * synchronous source directly above, without opening and closing the demand.
+   * Gives a job that has left the next value of a synchronous source directly above, without opening
+   * and closing the demand. Then it resumes steps.
    */
-  #passOn(job: Job<T>, asks: boolean): void {
-    const value = asks ? this.inlet.take() : NOTHING;
-    if (value !== NOTHING && this.needsStep === false && this.#intake.takesNew()) {
+  #passOn(job: Job<T>): void {
+    const value = this.inlet.take();
+    if (!isNothing(value) && this.needsStep === false && this.#intake.takesNew()) {
       this.#jobs.reuse(job, value);
       this.#startNew(job);
-    } else {
-      this.#jobs.recycle(job);
-      if (value !== NOTHING) this.#enqueueRead(value);
-    }
+    } else this.#enqueueRead(job, value);
     this.resumeSteps();
   }
 
-  #enqueueRead(value: T): void {
-    if (this.closed || this.inlet.closed) return this.discard([value], this.closed ? 'aborted' : 'stopped');
+  /** The job cannot start with what was read, if anything was. */
+  #enqueueRead(job: Job<T>, value: Taken<T>): void {
+    this.#jobs.recycle(job);
+    if (isNothing(value)) return;
+    if (this.inlet.closed) return this.discard([value], this.closed ? 'aborted' : 'stopped');
     this.#enqueue(value, true);
   }
 
@@ -447,6 +455,6 @@ export class TaskStage<T>
       this.reject(job, error);
     }
     if (job.cutShort) return this.discardResult(result, job.cutShort);
-    this.#jobs.addResult(job, this.#settle ? success(job, result) : result);
+    this.#jobs.addResult(job, this.#settle === true ? success(job, result) : result);
   }
 }
