@@ -81,8 +81,7 @@ export class Jobs<T> {
     this.results--;
     if (job.forced === true) this.forcedResults--;
     this.finished--;
-    this.output.remove(job);
-    this.held--;
+    this.setAside(job);
     return job.shiftResult();
   }
 
@@ -94,10 +93,12 @@ export class Jobs<T> {
     else this.finished++;
   }
 
-  /** Like `end` for a job with no results, but the caller keeps it: `reuse` or `recycle` must follow. */
+  /**
+   * Takes out a job that has no results, and has either ended or never streamed. The caller keeps it:
+   * `reuse` or `recycle` must follow.
+   */
   setAside(job: Job<T>): void {
     job.state = State.Ended;
-    this.output.ended(job);
     this.output.remove(job);
     this.held--;
   }
@@ -135,8 +136,7 @@ export class Jobs<T> {
   }
 
   #remove(job: Job<T>): void {
-    this.output.remove(job);
-    this.held--;
+    this.setAside(job);
     this.recycle(job);
   }
 

@@ -7,8 +7,9 @@ import type { Output } from './output.js';
 /** Lets results leave in the order of their values, as `concatMap` would give them. */
 export class OrderedOutput<T> implements Output<T> {
   readonly ordered = true;
-  earliest: Job<T> | undefined = undefined;
   readonly #jobs = new List<Job<T>>();
+  /** Every job up to this place is known to have ended, so the search for `earliest` begins after it. */
+  #lastEnded = this.#jobs.end;
 
   /** Only a stage whose jobs can start out of order needs `deadlock`. */
   constructor(readonly deadlock: OrderDeadlock<T> | undefined) {}
@@ -18,13 +19,18 @@ export class OrderedOutput<T> implements Output<T> {
     return first?.resultCount ? first : undefined;
   }
 
+  /** Found on request, because a stage whose jobs all run seldom asks. */
+  get earliest(): Job<T> | undefined {
+    while (this.#lastEnded.next.item?.state === State.Ended) this.#lastEnded = this.#lastEnded.next;
+    return this.#lastEnded.next.item;
+  }
+
   get unpaced(): boolean {
     return !!this.deadlock?.found && this.earliest?.state === State.Waiting;
   }
 
   add(job: Job<T>): void {
     (job.turn ??= new Entry(job)).insertBefore(this.#jobs.end);
-    this.earliest ??= job;
   }
 
   isNext(job: Job<T>): boolean {
@@ -36,19 +42,19 @@ export class OrderedOutput<T> implements Output<T> {
   }
 
   ended(job: Job<T>): void {
-    if (this.deadlock?.streams.size) this.deadlock.streams.delete(job);
-    while (this.earliest?.state === State.Ended) this.earliest = this.earliest.turn?.next.item;
+    this.deadlock?.streams.delete(job);
   }
 
   replace(job: Job<T>, heir: Job<T>): void {
     (heir.turn = new Entry(heir)).insertBefore(job.turn as Entry<Job<T>>);
-    if (this.earliest === job) this.earliest = heir;
-    this.deadlock?.streams.delete(job);
+    this.ended(job);
     this.remove(job);
   }
 
   remove(job: Job<T>): void {
-    job.turn?.leave();
+    const turn = job.turn as Entry<Job<T>>;
+    if (turn === this.#lastEnded) this.#lastEnded = turn.previous;
+    turn.leave();
   }
 
   review(toWake: Ring<Job<T>>): void {

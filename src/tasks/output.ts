@@ -20,7 +20,7 @@ export interface Output<T> {
   taken(): void;
   /** The job's task has given a result and goes on. */
   streams(job: Job<T>): void;
-  /** The job will give no more results. */
+  /** The job will give no more results. One that never streamed may be removed without this. */
   ended(job: Job<T>): void;
   /** `heir` takes the place of a job that has no results. */
   replace(job: Job<T>, heir: Job<T>): void;
