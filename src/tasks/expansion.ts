@@ -1,7 +1,7 @@
 // What the backlogs of `expandBounded` share, whether the frontier is in memory or on disk.
 import { badArgument } from '../core/check.js';
 import { label, type Named, overflowError } from '../core/errors.js';
-import { Context, type ExpandContext } from './task.js';
+import { type Attempt, Context, type ExpandContext } from './task.js';
 
 export interface Expansion<T, R> {
   readonly children: (result: R, value: T) => Iterable<T>;
@@ -12,11 +12,10 @@ export interface Expansion<T, R> {
 
 export class DepthContext extends Context implements ExpandContext {
   constructor(
-    index: number,
-    attempt: number,
+    job: Attempt,
     readonly depth: number,
   ) {
-    super(index, attempt);
+    super(job);
   }
 }
 

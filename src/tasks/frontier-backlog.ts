@@ -77,7 +77,7 @@ export class FrontierBacklog<T, R> implements Backlog<T>, Feedback<T> {
   contextFor(job: Job<T>): Context {
     const visit = job.ticket as Visit<T>;
     if (job.attempt === 1 && !visit.isSeed) this.#unstarted--;
-    return new DepthContext(job.index, job.attempt, visit.depth);
+    return new DepthContext(job, visit.depth);
   }
 
   inspect(job: Job<T>, result: unknown): void {

@@ -14,7 +14,8 @@ import type { Grant, Permits, Weights } from '../limits/permits.js';
 import { ANY_INPUT, kindOf } from '../sources/cursor.js';
 import { Reader } from '../sources/reader.js';
 import type { Deadline } from './deadline.js';
-import { Context, type Task } from './task.js';
+import type { Context, Task } from './task.js';
+import { TaskSignals } from './task-signals.js';
 
 export const enum State {
   /** Waiting for a slot, its key or a permit. */
@@ -71,6 +72,7 @@ export interface JobOwner<T> extends Watched {
 export class Job<T> implements Ticket<T>, Observer<unknown> {
   /** Its place among all the jobs of its stage. */
   readonly entry: Entry<Job<T>> = new Entry(this);
+  readonly signals = new TaskSignals();
   /** Its place in an ordered output. */
   turn: Entry<Job<T>> | undefined = undefined;
   /** Chains the jobs that are kept for reuse. */
@@ -109,8 +111,6 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   #spareDemand: DemandSignal | undefined;
   #result: unknown;
   #laterResults: Ring<unknown> | undefined;
-  /** Unset once the task has ended by itself, so that its signal never aborts after that. */
-  #context: Context | undefined;
   #inlet: Inlet<unknown> | undefined;
   /** Set on an abort: tells the scope that the task's call, or its promise, has settled. */
   #onSettled: (() => void) | undefined;
@@ -136,7 +136,7 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   }
 
   call(task: Task<T, unknown>, context: Context): void {
-    this.#context = context;
+    this.signals.active = true;
     try {
       if (this.permit?.refusal !== undefined) throw this.permit.refusal.error;
       const input = task(this.value, context);
@@ -150,12 +150,11 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
 
   /** Tells the task to stop, unless it has ended. The job must no longer be running. */
   abort(reason?: unknown): void {
-    const context = this.#context;
+    if (!this.signals.active) return;
     const inlet = this.#inlet;
-    this.#detach();
-    if (!context) return;
+    this.#inlet = this.ownDemand = undefined;
     if (!inlet) this.#ownScope().track(new Promise<void>((resolve) => (this.#onSettled = resolve)));
-    Context.abort(context, reason);
+    this.signals.abort(reason);
     inlet?.close();
   }
 
@@ -195,7 +194,7 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   }
 
   readonly #onValue = (result: unknown): void => {
-    this.#context = undefined;
+    this.signals.end();
     if (this.state === State.Running) this.owner.jobResolved(this, result);
     else this.complete([result]);
   };
@@ -207,7 +206,8 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   }
 
   #detach(): void {
-    this.#context = this.#inlet = this.ownDemand = undefined;
+    this.signals.end();
+    this.#inlet = this.ownDemand = undefined;
   }
 
   #ownScope(): Scope {

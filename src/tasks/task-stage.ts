@@ -315,10 +315,7 @@ export class TaskStage<T>
     if (this.#timeout !== undefined) this.#setDeadline(job, this.#timeout);
     if (probe !== undefined) job.startedAt = probe.taskStarted();
     this.#starting = true;
-    job.call(
-      this.task,
-      feedback === undefined ? new Context(job.index, job.attempt) : feedback.contextFor(job),
-    );
+    job.call(this.task, feedback === undefined ? new Context(job) : feedback.contextFor(job));
     this.#starting = false;
   }
 

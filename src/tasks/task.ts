@@ -1,5 +1,5 @@
 import type { ObservableInput } from 'rxjs';
-import { LazySignal } from '../core/abort.js';
+import type { TaskSignals } from './task-signals.js';
 
 /**
  * What a task is told besides its value.
@@ -44,21 +44,28 @@ export interface ExpandContext extends TaskContext {
   readonly depth: number;
 }
 
-/** It holds a `LazySignal` rather than extend it, because V8 makes objects of a subclass more slowly. */
+/** What a context is made from: a job whose task is about to be called. */
+export interface Attempt {
+  readonly index: number;
+  readonly attempt: number;
+  readonly signals: TaskSignals;
+}
+
 export class Context implements TaskContext {
-  #lazy: LazySignal | undefined;
+  readonly index: number;
+  readonly attempt: number;
+  readonly #signals: TaskSignals;
+  readonly #task: number;
+  #signal: AbortSignal | undefined;
 
-  constructor(
-    readonly index: number,
-    readonly attempt: number,
-  ) {}
-
-  get signal(): AbortSignal {
-    return (this.#lazy ??= new LazySignal()).signal;
+  constructor({ index, attempt, signals }: Attempt) {
+    this.index = index;
+    this.attempt = attempt;
+    this.#signals = signals;
+    this.#task = signals.current;
   }
 
-  /** Static, because instances are handed to users' tasks. */
-  static abort(context: Context, reason: unknown): void {
-    LazySignal.abort((context.#lazy ??= new LazySignal()), reason);
+  get signal(): AbortSignal {
+    return (this.#signal ??= this.#signals.signalOf(this.#task));
   }
 }

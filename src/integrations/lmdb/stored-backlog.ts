@@ -157,7 +157,7 @@ export class StoredBacklog<T, R> implements Backlog<T>, Feedback<T> {
   contextFor(job: Job<T>): Context {
     const visit = job.ticket as Visit<T>;
     if (job.attempt === 1) this.#stopWaiting(visit);
-    return new this.expansion.Context(job.index, job.attempt, visit.loan.depth);
+    return new this.expansion.Context(job, visit.loan.depth);
   }
 
   inspect(job: Job<T>, result: unknown): void {
