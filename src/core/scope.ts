@@ -18,7 +18,7 @@ export class Scope {
   readonly endings: Set<() => void>;
   /** The objects that `abortOn` has failed with here, to know them after an asynchronous operator. */
   readonly abortReasons: WeakSet<object>;
-  watcher: Watcher | undefined;
+  watcher: Watcher | undefined = undefined;
   /** Set on the scope of a task whose results leave in order: its stage, and its place there. */
   turn: { readonly stage: object; readonly index: number } | undefined = undefined;
   /** Cleanups that have not settled. */
