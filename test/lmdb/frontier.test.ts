@@ -87,6 +87,25 @@ describe('done', () => {
 });
 
 describe('maxDepth', () => {
+  test('with a priority, holds no value back for a level whose values have all moved up', async () => {
+    // `moved` waits at depth 2 until the second seed finds it. Nothing then keeps `deep`, at 4, behind `low`.
+    const graph = {
+      first: ['a'],
+      a: ['moved'],
+      second: ['moved'],
+      moved: ['b'],
+      b: ['low', 'c'],
+      c: ['deep'],
+    };
+    const ranks = { first: 9, a: 9, second: 5, moved: 1, last: 0, b: 8, low: 3, c: 7, deep: 9 };
+    const options = { children: linksOf(graph), maxDepth: 4, priority: (value) => ranks[value] };
+    const order = ['first', 'a', 'second', 'moved', 'last', 'b', 'c', 'deep', 'low'];
+    for (const frontier of [undefined, await open(newPath())])
+      expect(await search(frontier, ['first', 'second', 'last'], options, async (value) => value)).toEqual(
+        order,
+      );
+  });
+
   test('a shorter way to a value that is done reaches what was cut off below it', async () => {
     const frontier = await open(newPath());
     const options = { children: linksOf({ a: ['b'], b: ['c'], c: ['d'], d: ['e'], e: ['f'] }), maxDepth: 2 };

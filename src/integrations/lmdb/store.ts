@@ -50,6 +50,8 @@ export class Store {
   readonly #takenTable: Table<number, number>;
   readonly #totals: Totals;
   readonly #inLanes: Map<number, number>;
+  /** For each level, how many of those places were left by nodes that moved up since the store was opened. */
+  readonly #vacated = new Map<number, number>();
   /** Those taken since the last commit. Most are done before the next, and never reach the table. */
   #newlyTaken = new Map<Digest, number>();
   #loans = new Map<number, Loan>();
@@ -212,7 +214,8 @@ export class Store {
     if (!this.#inLanes.size) return undefined;
     return this.database.use(() => {
       let shallowest = Infinity;
-      for (const level of this.#inLanes.keys()) if (level < shallowest) shallowest = level;
+      for (const level of this.#inLanes.keys())
+        if (level < shallowest && !this.#isSkipped(level)) shallowest = level;
       for (const level of this.#loansByLevel.keys()) if (level < shallowest) shallowest = level;
       const upper = shallowest <= deepest ? this.#firstAt(shallowest, mustWait) : undefined;
       if (shallowest >= deepest || (upper && !this.#lanes.byRank)) return upper;
@@ -233,6 +236,7 @@ export class Store {
       this.#lanes.shift(lane);
       if (!count(this.#inLanes, lane.level, -1)) this.#lanes.forget(lane.level);
       if (node) return this.#lend(node);
+      if (this.#vacated.has(lane.level)) count(this.#vacated, lane.level, -1);
       this.#nodes.remove(id);
       return undefined;
     });
@@ -286,9 +290,9 @@ export class Store {
       // met the key here first, so this is the value that it would visit.
       this.#make(digest, depth, value ?? node.value, node.marked);
       if (oldDepth <= maxDepth) this.#totals.pending--;
-      if (oldDepth <= maxDepth && id < sorted) this.#nodes.setMoved(id);
-      else this.#nodes.remove(id);
-      return;
+      if (oldDepth > maxDepth || id >= sorted) return this.#nodes.remove(id);
+      this.#nodes.setMoved(id);
+      return void count(this.#vacated, oldDepth, 1);
     }
     this.#seen.set(digest, [id, depth]);
     if (node) this.#nodes.setDepth(id, depth);
@@ -325,6 +329,14 @@ export class Store {
 
   #levelOf({ depth }: Node): number {
     return this.#totals.maxDepth < Infinity ? depth : 0;
+  }
+
+  /**
+   * Vacated places are cleared as their turns come. By rank that may be last of all, so a level that has
+   * nothing else must not hold back those below it.
+   */
+  #isSkipped(level: number): boolean {
+    return this.#lanes.byRank && this.#vacated.get(level) === this.#inLanes.get(level);
   }
 
   #firstAt(level: number, mustWait: (lane: Lane) => boolean): Lane | undefined {
