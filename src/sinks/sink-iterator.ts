@@ -14,17 +14,17 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
   readonly #reads = new Ring<Read<T>>();
   /** Unset once subscribed. */
   #source: Observable<T> | undefined;
+  /** Set while the pipeline runs. */
   #queue: IteratorQueue<T> | undefined;
   #endWait: (() => void) | undefined;
   /** Like a generator, it throws its error once and is done from then on. */
   #told = false;
 
   constructor(kind: string, source: Observable<T>, options: SinkOptions<T>) {
-    this.#source = new Observable((subscriber) =>
-      (this.#queue = new IteratorQueue(kind, subscriber, options)).connect(source),
-    );
+    this.#source = source;
     this.#sink = new Sink(kind, options, (value) => this.#give(value));
     void this.#sink.done.then(() => {
+      this.#queue = undefined;
       this.#endWait?.();
       for (const read of this.#reads.takeAll()) read(this.#afterEnd());
     });
@@ -66,9 +66,16 @@ export class SinkIterator<T> implements AsyncIterableIterator<T, undefined> {
       this.#source = undefined;
       this.#reads.push(resolve);
       this.#endWait ??= traceWait('read', sink);
-      if (source) sink.start(source, false);
+      if (source) sink.start(this.#queued(source), false);
       else sink.ask();
     });
+  }
+
+  #queued(source: Observable<T>): Observable<T> {
+    const { kind, options } = this.#sink;
+    return new Observable((subscriber) =>
+      (this.#queue = new IteratorQueue(kind, subscriber, options)).connect(source),
+    );
   }
 
   #give(value: T): void {

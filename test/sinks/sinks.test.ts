@@ -1,6 +1,6 @@
 import { AsyncIterableX, toArray } from 'ix/asynciterable';
 import { map as ixMap, take as ixTake } from 'ix/asynciterable/operators';
-import { concat, mergeMap, NEVER, Observable, of, range, Subject, take, throwError } from 'rxjs';
+import { concat, from, mergeMap, NEVER, Observable, of, range, Subject, take, throwError } from 'rxjs';
 import {
   abortOn,
   collect,
@@ -164,6 +164,22 @@ describe('toAsyncIterable', () => {
     await iterator.next();
     expect(source.reads).toBe(2);
     expect(iterator[Symbol.asyncIterator]()).toBe(iterator);
+  });
+
+  describe.each([
+    ['from', (rows) => from(rows)],
+    ['fromPull', (rows) => fromPull(rows)],
+    ['a stage', (rows) => fromPull(rows).pipe(mergeBounded(2, async (row) => row))],
+  ])('an iterator over %s that is held after its end', (_, sourceOf) => {
+    it.each([0, 1, 4])('keeps nothing of its source, after %i reads of 3 values', async (reads) => {
+      const start = (rows) => [iterate(sourceOf(rows)), new WeakRef(rows)];
+      const [iterator, rows] = start([1, 2, 3]);
+      for (let i = 0; i < reads; i++) await iterator.next();
+      await iterator.return();
+      await advance(1);
+      gc();
+      expect([rows.deref(), await iterator.next()]).toEqual([undefined, DONE]);
+    });
   });
 
   it('serves overlapping reads in order, and throws its error once', async () => {
