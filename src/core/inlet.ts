@@ -17,7 +17,8 @@ export function isNothing(taken: unknown): taken is typeof NOTHING {
 export interface Supplier<T> {
   /**
    * For a consumer with room for one more value, in place of opening its demand and closing it
-   * again. If it gets {@link NOTHING}, it has to open the demand after all.
+   * again. If it gets {@link NOTHING}, it has to open the demand after all. A source gives a value only
+   * if nothing has happened to the consumer meanwhile.
    */
   take(): Taken<T>;
 }
@@ -30,6 +31,8 @@ export interface Receiver<T> extends Observer<T> {
    * a result, so this is for a receiver that runs no users' code on a value, and cannot tell.
    */
   readonly takesResults?: boolean;
+  /** For a {@link Supplier} that runs users' code: whether that code has changed anything here. */
+  readonly needsStep?: boolean;
   whereTo?(): Destination;
 }
 

@@ -141,7 +141,7 @@ export abstract class Part<T, R> implements Watched {
   }
 
   /** Whether something has happened that no step has seen. Closing counts. */
-  protected get needsStep(): boolean {
+  get needsStep(): boolean {
     return this.#pumpAgain;
   }
 
@@ -173,7 +173,7 @@ export abstract class Part<T, R> implements Watched {
 
   /** Whether the demand below is open. If not, the pump runs again when it opens. */
   protected hasDemand(): boolean {
-    if (this.below.open) return true;
+    if (this.below.open === true) return true;
     this.below.wait(this.demandWaiter);
     return false;
   }

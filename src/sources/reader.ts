@@ -1,5 +1,5 @@
 import type { ObservableInput } from 'rxjs';
-import { Inlet, isNothing, NOTHING, type Supplier, type Taken } from '../core/inlet.js';
+import { Inlet, isNothing, NOTHING, type Receiver, type Supplier, type Taken } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import { COMPLETED, Part } from '../core/part.js';
 import type { Description } from '../core/probe.js';
@@ -59,9 +59,8 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     this.suspendSteps();
     const value = this.#next(cursor);
     this.resumeSteps();
-    if (!isNothing(value)) this.probe?.delivered();
-    // A value in hand, such as an array's last, leaves when the consumer opens its demand.
-    else if (this.queued === 0) super.pump();
+    if (isNothing(value) || (this.target as Receiver<T>).needsStep === true) return this.#keep(value);
+    this.probe?.delivered();
     return value;
   }
 
@@ -114,6 +113,16 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     const held = this.queued ? [this.#takeValue()] : [];
     this.#leave(reason);
     this.discard(held, reason);
+  }
+
+  /**
+   * Ends a `take` that gives nothing. The read may have used up the consumer's room, and then its value
+   * stays in hand. That leaves, as an array's last does, when the consumer opens its demand.
+   */
+  #keep(value: Taken<T>): typeof NOTHING {
+    if (!isNothing(value)) this.#hold(value);
+    else if (this.queued === 0) super.pump();
+    return NOTHING;
   }
 
   #hold(value: T): void {

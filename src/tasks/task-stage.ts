@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { onAbort } from '../core/abort.js';
-import { Inlet, isNothing, NOTHING, type Supplier, type Taken } from '../core/inlet.js';
+import { Inlet, isNothing, NOTHING, type Supplier } from '../core/inlet.js';
 import type { DiscardReason } from '../core/options.js';
 import type { Downstream } from '../core/part.js';
 import type { Description } from '../core/probe.js';
@@ -34,7 +34,8 @@ function success<T>(job: Job<T>, value: unknown): Settled<T, unknown> {
  * `next`, `jobResolved`, `jobEmitted`, `wake` and `take` each begin with a short cut for the commonest case.
  * It does what a step would, and hands over to the pump if anything else happens meanwhile.
  * Flags are compared with `true` and `false` there, because V8 tests truthiness more slowly. Rare cases
- * have methods of their own, because V8 inlines only so much code into one function, whether it runs or not.
+ * have methods of their own, because V8 inlines only so much code into one function, and code that never
+ * runs counts too.
  */
 export class TaskStage<T>
   extends Stage<T, unknown>
@@ -237,8 +238,7 @@ export class TaskStage<T>
   /** Whether a new value could be admitted and would be the next to start. */
   #hasUse(): boolean {
     const admission = this.#admission;
-    if (admission.full) return false;
-    return admission.allRunning || (this.hasIdleSlot() && admission.hasRoom());
+    return admission.allRunning ? !admission.full : this.hasIdleSlot() && admission.hasRoom();
   }
 
   /**
@@ -395,19 +395,14 @@ export class TaskStage<T>
    */
   #passOn(job: Job<T>): void {
     const value = this.inlet.take();
-    if (!isNothing(value) && this.needsStep === false && this.#intake.takesNew()) {
+    if (!isNothing(value) && this.#intake.takesNew()) {
       this.#jobs.reuse(job, value);
       this.#startNew(job);
-    } else this.#enqueueRead(job, value);
+    } else {
+      this.#jobs.recycle(job);
+      if (!isNothing(value)) this.#enqueue(value, true);
+    }
     this.resumeSteps();
-  }
-
-  /** The job cannot start with what was read, if anything was. */
-  #enqueueRead(job: Job<T>, value: Taken<T>): void {
-    this.#jobs.recycle(job);
-    if (isNothing(value)) return;
-    if (this.inlet.closed) return this.discard([value], this.closed ? 'aborted' : 'stopped');
-    this.#enqueue(value, true);
   }
 
   #deliver(): void {

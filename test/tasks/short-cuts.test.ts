@@ -2,6 +2,7 @@ import {
   concat,
   EMPTY,
   filter,
+  identity,
   ignoreElements,
   map,
   merge,
@@ -24,6 +25,7 @@ import {
   advance,
   counter,
   deferred,
+  discards,
   never,
   numbers,
   probing,
@@ -139,6 +141,27 @@ describe('the short cuts of a plain stage', () => {
     });
     const all = await collect(source.pipe(mergeBounded(1, async (value) => value)));
     expect(all).toEqual(['pushed', 'in hand', 'next', 'last']);
+  });
+
+  it.each([
+    ['directly below it', identity],
+    ['behind an operator', tap({})],
+  ])('leave a value with its source if its read has taken the room for it, %s', async (_, between) => {
+    const stream = new Subject();
+    function* source() {
+      yield* ['streams', 'a', 'b'];
+      stream.next('streamed');
+      yield 'late';
+    }
+    const [unread, lost] = [discards(), discards()];
+    const task = (value) => (value === 'streams' ? stream : [value]);
+    const results = fromPull(source(), { onDiscard: unread }).pipe(
+      between,
+      mergeBounded(Infinity, task, { onDiscard: lost }),
+    );
+    for await (const result of toAsyncIterable(results.pipe(between))) if (result === 'b') break;
+    expect(unread.calls).toEqual([['late', 'aborted']]);
+    expect(lost.calls).toEqual([['streams', 'aborted']]);
   });
 
   it('let no value that is read overtake one that was pushed during the read', async () => {
