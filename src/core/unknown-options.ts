@@ -13,7 +13,8 @@ export function warnOnce(where: string, problem: string): void {
 
 /** The share of their pairs of neighbouring letters that two names have in common. */
 function likeness(name: string, other: string): number {
-  const [a, b] = [` ${name} `.toLowerCase(), ` ${other} `.toLowerCase()];
+  const a = ` ${name} `.toLowerCase();
+  const b = ` ${other} `.toLowerCase();
   return [...a].filter((_, i) => i > 0 && b.includes(a.slice(i - 1, i + 1))).length / (a.length + b.length);
 }
 

@@ -48,7 +48,10 @@ export class Yielder {
     return (this.#countdown -= PASSES_IN_A_STEP) < 0 && this.#check();
   }
 
-  /** Parts call it before they pass on a value or an ending that was not of their own making. */
+  /**
+   * Parts call it before they pass on a value or an ending that was not of their own making. It adds no
+   * waiter, so a short cut that gets `true` must fall back to a step, which does.
+   */
   overdue(): boolean {
     return --this.#countdown < 0 && this.#checkRounds();
   }

@@ -10,9 +10,13 @@ export class IteratorQueue<T> extends SinkQueue<T> implements Supplier<T> {
     this.suspendSteps();
     const value = this.inlet.take();
     this.resumeSteps();
-    if (this.probe !== undefined && !isNothing(value)) this.reportPassing();
+    if (this.needsStep === true || this.probe !== undefined) this.#afterTaking(value);
+    return value;
+  }
+
+  #afterTaking(value: Taken<T>): void {
+    if (!isNothing(value)) this.reportPassing();
     if (this.needsStep === true) this.pump();
     else this.probe?.changed();
-    return value;
   }
 }

@@ -86,7 +86,10 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
     return { isSink: true, isAtWork: () => true };
   }
 
-  /** A consumer that may `hold` needs a queue, in case its source is unpaced, unless it has put one there itself. */
+  /**
+   * A consumer that may `hold` needs a queue, in case its source is unpaced. `addsQueue` is for one whose
+   * `source` does not end in a `SinkQueue` already.
+   */
   start(source: Observable<T>, addsQueue: boolean): void {
     const { signal } = this.options;
     this.yielder.enable();

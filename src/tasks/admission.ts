@@ -75,7 +75,7 @@ export class Admission<T> {
     const taken = this.running + this.cleaning;
     if (this.forcing === true || jobs.results === 0) return taken < slots;
     if (slots === Infinity) return jobs.output.due === undefined;
-    return taken + (jobs.output.ordered ? 0 : jobs.finished) < slots;
+    return taken + (jobs.output.ordered === true ? 0 : jobs.finished) < slots;
   }
 
   /** Whether the stage may hold one more value. */

@@ -17,7 +17,7 @@ export class FifoIntake<T> implements Intake<T> {
   ) {}
 
   get length(): number {
-    return this.#retries === undefined ? 0 : this.#retries.due;
+    return this.#retries?.due ?? 0;
   }
 
   get starved(): boolean {

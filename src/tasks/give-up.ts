@@ -60,7 +60,8 @@ export function giveUp<T>(parts: Parts<T>, probe: Probe | undefined, what: Givin
       continue;
     }
     const job = ticket as Job<T>;
-    const [live, drops] = [job.state !== State.Ended, dropsResultsOf(job)];
+    const live = job.state !== State.Ended;
+    const drops = dropsResultsOf(job);
     if (!live && !drops) continue;
     if (!job.reported) losses.values.push(job.value);
     job.reported = true;

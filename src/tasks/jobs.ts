@@ -60,7 +60,7 @@ export class Jobs<T> {
   addResult(job: Job<T>, result: unknown): void {
     job.pushResult(result);
     this.results++;
-    if (job.forced) this.forcedResults++;
+    if (job.forced === true) this.forcedResults++;
     this.output.queued(job);
   }
 
@@ -68,7 +68,7 @@ export class Jobs<T> {
   takeResult(job: Job<T>): unknown {
     const result = job.shiftResult();
     this.results--;
-    if (job.forced) this.forcedResults--;
+    if (job.forced === true) this.forcedResults--;
     if (job.state === State.Ended && job.resultCount === 0) {
       this.finished--;
       this.#remove(job);
@@ -94,8 +94,8 @@ export class Jobs<T> {
   }
 
   /**
-   * Takes out a job that has no results, and has either ended or never streamed. The caller keeps it:
-   * `reuse` or `recycle` must follow.
+   * Takes out a job that has either ended or never streamed. The caller keeps it: `reuse` or `recycle`
+   * must follow.
    */
   setAside(job: Job<T>): void {
     job.state = State.Ended;

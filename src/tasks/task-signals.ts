@@ -3,8 +3,9 @@ import { LazySignal } from '../core/abort.js';
 /**
  * The abort signals of the tasks that one job runs, one after another.
  *
- * A task's context points here, and nothing points at the context. A job lives long, and storing a
- * new object in an old one makes work for the garbage collector on every task.
+ * A task's context points here, so that the job need not point at the context. A job lives long, and
+ * storing a new object in an old one makes work for the garbage collector on every task. In return, a
+ * context that its user keeps also keeps the signal of the job's last task, if that was aborted.
  */
 export class TaskSignals {
   /** Whether a task has been called, and has neither ended by itself nor been told to stop. */
