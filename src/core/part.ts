@@ -187,6 +187,13 @@ export abstract class Part<T, R> implements Watched {
     return !this.yielder.due() || this.#isShort() || this.yieldNow();
   }
 
+  /** Like `mayContinue`, for a short cut. It adds no waiter, so after `false` a step must follow. */
+  protected mayTakeShortCut(): boolean {
+    if (this.yielder.due()) return false;
+    this.#steps++;
+    return true;
+  }
+
   /** Yields, however short the part has been. It returns `false`, as `mayContinue` would. */
   protected yieldNow(): false {
     this.#steps = SHORT_STEPS;

@@ -55,7 +55,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     const cursor = this.#cursor;
     if (cursor === undefined || this.busy === true || this.queued !== 0) return NOTHING;
     // If others wait for the demand too, it may be their turn.
-    if (!this.demandWaiter.alone || this.yielder.due()) return NOTHING;
+    if (!this.demandWaiter.alone || !this.mayTakeShortCut()) return NOTHING;
     this.suspendSteps();
     const value = this.#next(cursor);
     this.resumeSteps();
@@ -73,7 +73,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     const { below } = this;
     if (this.#synchronous === false || this.busy === true || this.queued !== 0 || cursor === undefined)
       return super.pump();
-    if (below.open === true && !this.yielder.due()) {
+    if (below.open === true && this.mayTakeShortCut()) {
       this.suspendSteps();
       this.#pull(cursor);
       this.resumeSteps();

@@ -1,4 +1,4 @@
-import { Subject } from 'rxjs';
+import { identity, map, Subject, takeWhile } from 'rxjs';
 import { collect, drain, fromPull, mergeBounded } from 'rx-sluice';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { counter, numbers } from '../helpers.js';
@@ -22,6 +22,27 @@ it('a source that never lets the event loop turn does not overflow a stage that 
   for (const n of numbers(500)) source.next(await n);
   source.complete();
   expect(await results).toEqual(numbers(500));
+});
+
+it.each([
+  ['directly above a stage', identity],
+  ['behind an operator', map(identity)],
+])('a source %s is no longer short after 1,000 values, and does not overrun a yield', async (_, between) => {
+  const work = workOf(0.005);
+  const source = counter(10_000);
+  let turned = false;
+  setImmediate(() => (turned = true));
+  const stage = mergeBounded(4, async () => work());
+  await drain(
+    fromPull(source).pipe(
+      between,
+      stage,
+      takeWhile(() => !turned),
+    ),
+  );
+  // A slice is 2,000 of these values, and an overrun would add 1,000.
+  expect(source.reads).toBeGreaterThan(1900);
+  expect(source.reads).toBeLessThan(2200);
 });
 
 describe('a pipeline that yields in a browser with zone.js', () => {

@@ -45,7 +45,8 @@ export class LineSource extends Part<string, string> implements Supplier<string>
 
   take(): Taken<string> {
     // A chunk's last line leaves by a step, which goes on to the next chunk or to the end.
-    if (this.#lines.length < 2 || this.busy || !this.demandWaiter.alone || this.yielder.due()) return NOTHING;
+    if (this.#lines.length < 2 || this.busy || !this.demandWaiter.alone || !this.mayTakeShortCut())
+      return NOTHING;
     const line = this.#lines.shift();
     this.probe?.delivered();
     this.probe?.changed();
