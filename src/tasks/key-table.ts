@@ -5,6 +5,12 @@ import { type KeyOwner, KeyQueue } from './key-queue.js';
 import type { PerKey } from './options.js';
 import type { StartOrder } from './start-order.js';
 
+/**
+ * If all keys have one number, a table up to this size keeps its idle keys, because a `Map` is slow to lose
+ * and regain one. A key that is an object goes all the same, since it may hold any amount of memory.
+ */
+const FEW_KEYS = 128;
+
 /** The keys that a stage knows. It makes their queues, and forgets an idle one once its limits have cooled. */
 export class KeyTable<T> {
   readonly byKey = new Map<unknown, KeyQueue<T>>();
@@ -27,8 +33,10 @@ export class KeyTable<T> {
   queueFor(key: unknown): KeyQueue<T> {
     this.#forgetCooled();
     const known = this.byKey.get(key);
-    if (known !== undefined && !(known.idle && this.#isCool(known))) return known;
-    if (known !== undefined) this.#forget(known);
+    if (known !== undefined) {
+      if (this.#shared !== undefined || !known.idle || !this.#isCool(known)) return known;
+      this.#forget(known);
+    }
     const spare = this.#spare;
     if (spare === undefined)
       return new KeyQueue(this.owner, key, this.#shared ?? this.#limitsFor(key), this.order.makeLine());
@@ -46,7 +54,9 @@ export class KeyTable<T> {
 
   /** The key has become idle. */
   retire(queue: KeyQueue<T>): void {
-    if (this.#isCool(queue)) this.#forget(queue);
+    if (this.#shared !== undefined) {
+      if (typeof queue.key === 'object' || this.byKey.size > FEW_KEYS) this.#forget(queue);
+    } else if (this.#isCool(queue)) this.#forget(queue);
     else this.#cooling.push((queue.cooling ??= new Entry(queue)));
   }
 
@@ -66,9 +76,7 @@ export class KeyTable<T> {
 
   /** Forgetting a key cannot lose the state of a gate that has another owner. */
   #isCool({ limits: { gates } }: KeyQueue<T>): boolean {
-    const stageGates = this.stageLimits.gates;
-    if (gates === stageGates) return true;
-    return gates.every((gate) => gate.cool || gate.givenToKeys > 1 || stageGates.includes(gate));
+    return gates.every((gate) => gate.cool || gate.givenToKeys > 1 || this.stageLimits.gates.includes(gate));
   }
 
   /** Arrivals pay for the forgetting, so it needs no timer. A warm key cannot hold up the rest. */

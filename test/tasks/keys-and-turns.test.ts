@@ -1,7 +1,17 @@
 import { concat, from, of, Subject, take } from 'rxjs';
-import { collect, fromPull, mergeBounded, RateLimit, Semaphore } from 'rx-sluice';
+import { collect, drain, fromPull, mergeBounded, RateLimit, Semaphore } from 'rx-sluice';
 import { describe, expect, it } from 'vitest';
-import { advance, counter, numbers, settle, sleep, time, useVirtualTime, watch } from '../helpers.js';
+import {
+  advance,
+  counter,
+  numbers,
+  probing,
+  settle,
+  sleep,
+  time,
+  useVirtualTime,
+  watch,
+} from '../helpers.js';
 import { LIMIT_FORMS } from './forms.js';
 
 useVirtualTime();
@@ -26,6 +36,41 @@ describe('perKey', () => {
     const source = fromPull(['a1', 'a2', 'b1', 'b2', 'c1']);
     const stage = mergeBounded(2, (name) => sleep(10, `${name} at ${time()}`), { perKey });
     expect(await run(source, stage)).toEqual(['a1 at 0', 'b1 at 0', 'c1 at 10', 'a2 at 100', 'b2 at 100']);
+  });
+
+  describe('with a number as limit', () => {
+    /** The keys that a stage still lists after these values have each run and ended. */
+    async function keysAfter(values) {
+      const [source, probe] = [new Subject(), probing()];
+      const stage = mergeBounded(4, async () => {}, { perKey: { key: (value) => value, limit: 1 } });
+      void drain(source.pipe(stage, probe));
+      for (const value of values) {
+        source.next(value);
+        await advance(1);
+      }
+      return [...probe.parts.mergeBounded.description.tasks.intake.byKey.keys()];
+    }
+
+    it('keeps no more than 128 idle keys', async () => {
+      expect(await keysAfter(numbers(300))).toEqual(numbers(128));
+    });
+
+    it('keeps no idle key that is an object', async () => {
+      expect(await keysAfter([{}, 'a', []])).toEqual(['a']);
+    });
+
+    it.each([0, 200])('holds a key that returns to its limit, after %i other keys', async (others) => {
+      const values = [...numbers(others), 'a1'];
+      const source = concat(from(values), sleep(500, 'a2'), of('a3', 'b1'));
+      const perKey = { key: (value) => value[0] ?? value, limit: 1 };
+      const stage = mergeBounded(300, (value) => sleep(10, `${value} at ${time()}`), { perKey });
+      expect((await run(source, stage)).slice(others)).toEqual([
+        'a1 at 0',
+        'a2 at 500',
+        'b1 at 500',
+        'a3 at 510',
+      ]);
+    });
   });
 
   it("keeps an idle key's rate although its semaphore is free", async () => {

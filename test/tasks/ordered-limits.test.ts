@@ -291,7 +291,7 @@ it('forgets a key whose value was cancelled while it rested', async () => {
   ];
   const options = {
     ordered: true,
-    perKey: { key: (n) => n, limit: 1 },
+    perKey: { key: (n) => n, limit: () => 1 },
     retry: (error) => (error === 'again' ? 100 : undefined),
   };
   manualConsumer(
