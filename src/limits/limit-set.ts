@@ -1,5 +1,4 @@
 import { badArgument } from '../core/check.js';
-import { label } from '../core/errors.js';
 import type { Gate } from './gate.js';
 import type { LimitGate } from './limit-gate.js';
 import type { Asker, Permits } from './permits.js';
@@ -8,14 +7,17 @@ import type { Asker, Permits } from './permits.js';
 export const GATE: unique symbol = Symbol.for('rx-sluice.gate');
 export const WEIGHED: unique symbol = Symbol.for('rx-sluice.weighed');
 
-/** Runs users' code, and throws unless that gives a whole number. */
-export type Weigh = (value: unknown) => number;
-
 /** The inside of a `WeighedLimit`. */
 export interface Weighed {
   readonly gate: LimitGate;
-  readonly weigh: Weigh;
+  /** Runs users' code, and throws unless that gives a whole number. */
+  weigh(value: unknown): number;
+  /** A copy of `others` with this one added. It throws if one of them weighs the same gate. */
+  addTo(others: Weighers, where: string, argument: string): Weighers;
 }
+
+/** The gates at which a value costs its weight, if there are any. */
+export type Weighers = ReadonlyMap<Gate, Weighed> | undefined;
 
 /** A `Limits` argument, checked and sorted. */
 export interface LimitSet {
@@ -23,8 +25,7 @@ export interface LimitSet {
   readonly count: number;
   /** Each one once. */
   readonly gates: readonly LimitGate[];
-  /** The gates at which a value costs its weight, if there are any. */
-  readonly weighers: ReadonlyMap<Gate, Weigh> | undefined;
+  readonly weighers: Weighers;
 }
 
 export function gateOf(limit: unknown): LimitGate | undefined {
@@ -34,7 +35,7 @@ export function gateOf(limit: unknown): LimitGate | undefined {
 export function toLimitSet(where: string, argument: string, limits: unknown): LimitSet {
   let count = Infinity;
   const gates: LimitGate[] = [];
-  let weighers: Map<Gate, Weigh> | undefined;
+  let weighers: Weighers;
   for (const limit of Array.isArray(limits) && limits.length ? (limits as unknown[]) : [limits]) {
     const weighed = (limit as { [WEIGHED]?: Weighed } | null | undefined)?.[WEIGHED];
     const gate = weighed?.gate ?? gateOf(limit);
@@ -44,33 +45,20 @@ export function toLimitSet(where: string, argument: string, limits: unknown): Li
       const expected = 'a positive integer, Infinity, a Limit or an array of these';
       throw badArgument(where, argument, expected, limit, isNumber || Array.isArray(limit));
     } else if (!gates.includes(gate)) gates.push(gate);
-    if (weighed) weighers = withWeigher(where, argument, weighers ?? new Map(), weighed);
+    if (weighed) weighers = weighed.addTo(weighers, where, argument);
   }
   return { count, gates, weighers };
 }
 
-function withWeigher(
-  where: string,
-  argument: string,
-  weighers: Map<Gate, Weigh>,
-  { gate, weigh }: { gate: Gate; weigh: Weigh },
-): Map<Gate, Weigh> {
-  if ((weighers.get(gate) ?? weigh) === weigh) return weighers.set(gate, weigh);
-  throw new RangeError(`${where}: ${argument} weighs ${label(gate)} twice. Add the weights up.`);
-}
-
 /** The limits of a key together with those of its stage, apart from the stage's number. */
 export function within(key: LimitSet, stage: LimitSet): LimitSet {
-  let weighers = key.weighers && new Map(stage.weighers);
-  for (const [gate, weigh] of key.weighers ?? [])
-    weighers = withWeigher('perKey', 'limit, with that of its stage,', weighers as Map<Gate, Weigh>, {
-      gate,
-      weigh,
-    });
+  let { weighers } = stage;
+  for (const weighed of key.weighers?.values() ?? [])
+    weighers = weighed.addTo(weighers, 'perKey', 'limit, with that of its stage,');
   return {
     count: key.count,
     gates: key.gates.length ? [...new Set([...key.gates, ...stage.gates])] : stage.gates,
-    weighers: weighers ?? stage.weighers,
+    weighers,
   };
 }
 
@@ -78,7 +66,7 @@ export function within(key: LimitSet, stage: LimitSet): LimitSet {
 export function sizeOf({ count, gates, weighers }: LimitSet): number {
   for (let i = 0; i < gates.length; i++) {
     const gate = gates[i] as LimitGate;
-    if (weighers === undefined || !weighers.has(gate)) count = Math.min(count, gate.size);
+    if (weighers?.has(gate) !== true) count = Math.min(count, gate.size);
   }
   return count;
 }

@@ -25,6 +25,10 @@ export function weighedView<T>(gate: LimitGate, weigh: (value: T) => number): We
       if (isWhole) return weight;
       throw badArgument(label(gate), "a value's weight", 'an integer of at least 0', weight, true);
     },
+    addTo: (others, where, argument) => {
+      if ((others?.get(gate) ?? weighed) === weighed) return new Map(others).set(gate, weighed);
+      throw new RangeError(`${where}: ${argument} weighs ${label(gate)} twice. Add the weights up.`);
+    },
   };
   return Object.defineProperty({ weigh }, WEIGHED, { value: weighed }) as WeighedLimit<T>;
 }

@@ -73,7 +73,8 @@ export class KeyQueue<T> implements KeyLimits {
   /** Notes on the ticket what its value costs. It runs users' code, and may throw. */
   weigh(ticket: Ticket<T>): void {
     const { gates, weighers } = this.limits;
-    if (weighers !== undefined) ticket.weights = gates.map((gate) => weighers.get(gate)?.(ticket.value) ?? 1);
+    if (weighers !== undefined)
+      ticket.weights = gates.map((gate) => weighers.get(gate)?.weigh(ticket.value) ?? 1);
     else if (ticket.weights !== undefined) ticket.weights = undefined;
   }
 
