@@ -111,8 +111,7 @@ export class Admission<T> {
   /** The job's task has ended or been told to stop. Its slot and permit go back once it has cleaned up. */
   release(job: Job<T>, outcome: Outcome, error?: unknown): void {
     this.running--;
-    if (job.deadline !== undefined) job.dropDeadline();
-    if (job.permit !== undefined || job.key !== undefined || job.mayCleanUp)
+    if (job.permit !== undefined || job.key !== undefined || job.deadline !== undefined || job.mayCleanUp)
       this.#giveBack(job, outcome, error);
   }
 
@@ -129,7 +128,8 @@ export class Admission<T> {
 
   #giveBack(job: Job<T>, outcome: Outcome, error: unknown): void {
     const { permit, key } = job;
-    job.permit = job.key = undefined;
+    job.deadline?.stop();
+    job.permit = job.key = job.deadline = undefined;
     if (job.opening === false) return this.#releaseWhenClean(job.takeCleanups(), permit, key, outcome, error);
     this.cleaning++;
     job.afterOpening = () => {

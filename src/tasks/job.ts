@@ -74,7 +74,7 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
   readonly entry: Entry<Job<T>> = new Entry(this);
   readonly signals = new TaskSignals();
   /** Its place in an ordered output. */
-  turn: Entry<Job<T>> | undefined = undefined;
+  readonly turn: Entry<Job<T>> = new Entry(this);
   /** Chains the jobs that are kept for reuse. */
   nextSpare: Job<T> | undefined = undefined;
   state = State.Waiting;
@@ -156,11 +156,6 @@ export class Job<T> implements Ticket<T>, Observer<unknown> {
     if (!inlet) this.#ownScope().track(new Promise<void>((resolve) => (this.#onSettled = resolve)));
     this.signals.abort(reason);
     inlet?.close();
-  }
-
-  dropDeadline(): void {
-    this.deadline?.stop();
-    this.deadline = undefined;
   }
 
   /** For a task that has ended or been told to stop: the scope of its cleanups, if any is pending. */
