@@ -23,6 +23,8 @@ export interface Supplier<T> {
   take(): Taken<T>;
 }
 
+const NO_SUPPLIER: Supplier<never> = { take: () => NOTHING };
+
 /** What an inlet leads to. One that does not say where its values go is a plain subscriber. */
 export interface Receiver<T> extends Observer<T> {
   readonly closed?: boolean;
@@ -43,7 +45,8 @@ export interface Receiver<T> extends Observer<T> {
  * It unsubscribes before it passes an ending on, so that its target finds every cleanup tracked.
  */
 export class Inlet<T> extends Subscription implements Observer<T>, Link {
-  supplier: Supplier<T> | undefined = undefined;
+  /** Consumers call it themselves: V8 inlines badly at a call that every kind of supplier shares. */
+  supplier: Supplier<T> = NO_SUPPLIER;
 
   constructor(
     readonly target: Receiver<T>,
@@ -60,10 +63,6 @@ export class Inlet<T> extends Subscription implements Observer<T>, Link {
   whereTo(): Destination {
     const { target } = this;
     return target.whereTo?.() ?? { subscriber: target, isAtWork: () => target.closed === false };
-  }
-
-  take(): Taken<T> {
-    return this.supplier === undefined ? NOTHING : this.supplier.take();
   }
 
   listen(source: Observable<T>): void {

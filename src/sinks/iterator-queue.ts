@@ -8,7 +8,7 @@ export class IteratorQueue<T> extends SinkQueue<T> implements Supplier<T> {
   take(): Taken<T> {
     if (!this.isIdle()) return NOTHING;
     this.suspendSteps();
-    const value = this.inlet.take();
+    const value = this.inlet.supplier.take();
     this.resumeSteps();
     if (this.needsStep === true || this.probe !== undefined) this.#afterTaking(value);
     return value;

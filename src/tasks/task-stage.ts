@@ -154,7 +154,6 @@ export class TaskStage<T>
   take(): unknown {
     const job = this.#leavingJob();
     if (job === undefined) return NOTHING;
-    this.suspendSteps();
     const result = this.#takeLastResult(job);
     this.#refillBehindResults(job);
     return result;
@@ -204,12 +203,13 @@ export class TaskStage<T>
   protected override wake(): void {
     const job = this.below.open === true ? this.#leavingJob() : undefined;
     if (job === undefined) return this.pump();
-    this.suspendSteps();
     const result = this.#takeLastResult(job);
     this.#emitting = true;
     this.target.next(result);
     this.#emitting = false;
     this.#refillBehindResults(job);
+    // Unlike `take`, a wake-up has used up the stage's place among those who wait for demand.
+    if (this.#jobs.results !== 0 && this.hasDemand()) this.pump();
   }
 
   protected step(): void {
@@ -351,7 +351,9 @@ export class TaskStage<T>
     return isFree && !this.yielder.overdue() ? job : undefined;
   }
 
+  /** Begins the short cut of a result that had to wait, and so suspends steps. */
   #takeLastResult(job: Job<T>): unknown {
+    this.suspendSteps();
     this.#output.taken();
     this.probe?.delivered();
     return this.#jobs.takeLastResult(job);
@@ -368,12 +370,15 @@ export class TaskStage<T>
     this.probe?.changed();
   }
 
-  /** Ends the short cut of a result that had to wait. Other results may still be waiting, and keep their slots. */
+  /**
+   * Ends the short cut of a result that had to wait. Other results may still be waiting, and keep their
+   * slots. So one value fills all the room that the job has left, unless the slots have no limit.
+   */
   #refillBehindResults(job: Job<T>): void {
-    this.#admission.refresh();
+    const admission = this.#admission;
+    admission.refresh();
     if (!this.#isQuiet() || this.below.open === true || !this.#hasUse()) return this.#endShortCut(job);
-    this.#passOn(job);
-    if (this.needsStep === true || this.#hasUse() || this.hasDemand()) this.pump();
+    if (this.#passOn(job) === false || this.needsStep === true || admission.slots === Infinity) this.pump();
     else this.probe?.changed();
   }
 
@@ -391,11 +396,12 @@ export class TaskStage<T>
 
   /**
    * Gives a job that has left the next value of a synchronous source directly above, without opening
-   * and closing the demand. Then it resumes steps.
+   * and closing the demand. Then it resumes steps, and tells whether the job got a value.
    */
-  #passOn(job: Job<T>): void {
-    const value = this.inlet.take();
-    if (!isNothing(value) && this.#intake.takesNew()) {
+  #passOn(job: Job<T>): boolean {
+    const value = this.inlet.supplier.take();
+    const isNext = !isNothing(value) && this.#intake.takesNew();
+    if (isNext) {
       this.#jobs.reuse(job, value);
       this.#startNew(job);
     } else {
@@ -403,6 +409,7 @@ export class TaskStage<T>
       if (!isNothing(value)) this.#enqueue(value, true);
     }
     this.resumeSteps();
+    return isNext;
   }
 
   #deliver(): void {

@@ -62,6 +62,17 @@ describe('the short cuts of a plain stage', () => {
     for (const call of calls) expect(call.mock.calls.length).toBeLessThan(20);
   });
 
+  it('with no limit on slots, start all that can start once a loop has read the last waiting result', async () => {
+    const source = counter(6);
+    const task = (n) => (n < 2 ? [n] : never());
+    const results = toAsyncIterable(fromPull(source).pipe(mergeBounded(Infinity, task)));
+    const iterator = results[Symbol.asyncIterator]();
+    await iterator.next();
+    expect(source.reads).toBe(2);
+    expect((await iterator.next()).value).toBe(1);
+    expect(source.reads).toBe(6);
+  });
+
   it('do not reuse the job of a failure that has waited for its reader', async () => {
     const task = async (n) => (n === 1 ? Promise.reject(n) : n);
     const inputs = [];
