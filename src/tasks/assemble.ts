@@ -25,13 +25,8 @@ export interface OwnParts<T> {
 /** Chooses a stage's parts by its options. */
 export function assemble<T>(host: Host<T> & JobOwner<T>, plan: Plan<T>, own: OwnParts<T> = {}): Parts<T> {
   const startsOutOfOrder = plan.ordered && (plan.perKey || plan.retry);
-  const deadlock =
-    startsOutOfOrder &&
-    new OrderDeadlock<T>(
-      () => admission.permits,
-      () => host.pump(),
-    );
-  const output: Output<T> = plan.ordered ? new OrderedOutput(deadlock || undefined) : new UnorderedOutput();
+  const deadlock = startsOutOfOrder ? new OrderDeadlock(host, () => admission.permits) : undefined;
+  const output: Output<T> = plan.ordered ? new OrderedOutput(deadlock) : new UnorderedOutput();
   const jobs = new Jobs(host, output);
   const admission: Admission<T> = own.admission?.(host, jobs) ?? new Admission(host, plan, jobs);
   const feedback = own.backlog?.(host, jobs);

@@ -135,7 +135,7 @@ export class Failures<T> {
   /** Takes no more input, and gives up the backlog and some admitted values. */
   #giveUp(what: GivingUp<T>): void {
     const { stage, parts } = this;
-    const { running, values, results } = giveUp(parts, stage.probe, { ...what, failed: this.#failed });
+    const { running, values, results } = giveUp(parts, stage.probe, what, this.#failed);
     const mayRetry = stage.plan.retry !== undefined && parts.jobs.held > parts.jobs.finished;
     if (!stage.queued && !mayRetry) parts.admission.close();
     stage.withoutSteps(() => {

@@ -18,8 +18,6 @@ export interface GivingUp<T> {
   readonly reason: DiscardReason;
   /** Whether a job's waiting results go too. */
   readonly dropsResultsOf: (job: Job<T>) => boolean;
-  /** The job whose error is the cause, if it is one's. */
-  readonly failed?: Job<T> | undefined;
 }
 
 /** A job will give no more results. */
@@ -45,11 +43,17 @@ export function cutShort<T>(
 
 /**
  * Takes values out of every queue and count of a stage. It runs no users' code, so that all is in
- * order before an abort listener, a teardown or `onDiscard` can call back in.
+ * order before an abort listener, a teardown or `onDiscard` can call back in. `failed` is the job whose
+ * error is the cause, if it is one's.
  */
-export function giveUp<T>(parts: Parts<T>, probe: Probe | undefined, what: GivingUp<T>): Losses<T> {
+export function giveUp<T>(
+  parts: Parts<T>,
+  probe: Probe | undefined,
+  what: GivingUp<T>,
+  failed: Job<T> | undefined,
+): Losses<T> {
   const { jobs, intake, backlog, feedback } = parts;
-  const { which, reason, dropsResultsOf, failed } = what;
+  const { which, reason, dropsResultsOf } = what;
   const losses: Losses<T> = { running: [], values: [], results: [] };
   const withoutJobs = intake.cancel(which).filter((ticket) => !(ticket instanceof Job));
   for (const ticket of withoutJobs.concat(jobs.list().filter(which)).sort((a, b) => a.index - b.index)) {

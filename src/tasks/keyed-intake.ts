@@ -1,4 +1,5 @@
 import type { Gate } from '../limits/gate.js';
+import type { LimitGate } from '../limits/limit-gate.js';
 import type { Permits } from '../limits/permits.js';
 import type { Admission } from './admission.js';
 import { outranks } from './by-priority.js';
@@ -34,7 +35,6 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   #expectant: Set<KeyQueue<T>> | undefined;
   /** The value that users' callbacks are looking at. They may cancel it meanwhile. */
   #inHand: Ticket<T> | undefined;
-  readonly #stageGates: readonly Gate[];
 
   constructor(
     readonly host: Host<T>,
@@ -43,10 +43,8 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     readonly perKey: PerKey<T, unknown>,
     order: StartOrder<T>,
   ) {
-    const { limits } = admission.plan;
-    this.#stageGates = limits.gates;
     this.#ready = order;
-    this.#keys = new KeyTable(this, perKey, limits, order);
+    this.#keys = new KeyTable(this, perKey, admission.plan.limits, order);
     this.byKey = this.#keys.byKey;
     this.pausesOnRetry = perKey.pauseOnRetry ?? true;
     this.ranks = order.ranks;
@@ -163,7 +161,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   #sort(ticket: Ticket<T>): KeyQueue<T> | undefined {
     this.#inHand = ticket;
     try {
-      if (this.ranks === true) this.#ready.examine(ticket);
+      this.#ready.examine?.(ticket);
       if (this.#inHand === undefined) return undefined;
       const queue = this.#keys.queueFor(this.perKey.key(ticket.value));
       if (this.#inHand !== undefined) queue.weigh(ticket);
@@ -235,7 +233,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     if (this.#served === queue) this.#served = undefined;
     if (permits === undefined || permits.reserve(ticket.weights, turnOf)) return true;
     this.#ready.remove(queue);
-    if (this.#stageGates.includes(permits.blocker as Gate)) this.#blocked = queue;
+    if (this.admission.plan.limits.gates.includes(permits.blocker as LimitGate)) this.#blocked = queue;
     else if (permits.expectant) (this.#expectant ??= new Set()).add(queue);
     return false;
   }

@@ -1,6 +1,7 @@
 import type { Ring } from '../core/ring.js';
 import type { Permits } from '../limits/permits.js';
 import type { Stall } from '../limits/stall.js';
+import type { Host } from './host.js';
 import { type Job, State } from './job.js';
 
 /**
@@ -17,12 +18,12 @@ export class OrderDeadlock<T> {
   #stall: Stall | undefined;
 
   /**
-   * `stagePermits` gives the source of the stage's own permits. `lookAgain` is called if a circle of
-   * waits closes by no act of this stage's.
+   * `host` is pumped if a circle of waits closes by no act of its own. `permits` gives the source of the
+   * stage's own permits.
    */
   constructor(
-    readonly stagePermits: () => Permits | undefined,
-    readonly lookAgain: () => void,
+    readonly host: Host<T>,
+    readonly permits: () => Permits | undefined,
   ) {}
 
   /** When a deadlock begins, adds each streaming task's job to `toWake`. */
@@ -33,7 +34,7 @@ export class OrderDeadlock<T> {
       const { key } = earliest;
       const streams = [...this.streams];
       const permits = streams.flatMap(({ permit }) => permit ?? []);
-      this.#stall = (key?.permits ?? this.stagePermits())?.stall(permits, this.lookAgain);
+      this.#stall = (key?.permits ?? this.permits())?.stall(permits, () => this.host.pump());
       const keyIsFull = !!key && streams.filter((job) => job.key === key).length >= key.limits.count;
       found = keyIsFull || !!this.#stall?.circular;
     }

@@ -9,8 +9,8 @@ export interface StartOrder<T> {
   readonly ranks: boolean;
   /** The ready key that is next. */
   readonly first: KeyQueue<T> | undefined;
-  /** If it ranks, it sees a value once, before that joins a line. It may run users' code, and throw. */
-  examine(ticket: Ticket<T>): void;
+  /** An order that ranks sees each value once, before that joins a line. It may run users' code, and throw. */
+  examine?(ticket: Ticket<T>): void;
   makeLine(): Line<T>;
   has(queue: KeyQueue<T>): boolean;
   /** The key is ready. Called again whenever its line may have changed. */
@@ -29,8 +29,6 @@ export class InTurns<T> implements StartOrder<T> {
   get first(): KeyQueue<T> | undefined {
     return this.#ready.first;
   }
-
-  examine(): void {}
 
   makeLine(): Line<T> {
     return new ArrivalLine();
