@@ -7,7 +7,7 @@ import type { StartOrder } from './start-order.js';
 
 /**
  * If all keys have one number, a table up to this size keeps its idle keys, because a `Map` is slow to lose
- * and regain one. A key that is an object goes all the same, since it may hold any amount of memory.
+ * and regain one. An object or a function goes all the same, since it may hold any amount of memory.
  */
 const FEW_KEYS = 128;
 
@@ -55,7 +55,8 @@ export class KeyTable<T> {
   /** The key has become idle. */
   retire(queue: KeyQueue<T>): void {
     if (this.#shared !== undefined) {
-      if (typeof queue.key === 'object' || this.byKey.size > FEW_KEYS) this.#forget(queue);
+      if (this.byKey.size > FEW_KEYS || typeof queue.key === 'object' || typeof queue.key === 'function')
+        this.#forget(queue);
     } else if (this.#isCool(queue)) this.#forget(queue);
     else this.#cooling.push((queue.cooling ??= new Entry(queue)));
   }

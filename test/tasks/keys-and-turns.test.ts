@@ -55,8 +55,8 @@ describe('perKey', () => {
       expect(await keysAfter(numbers(300))).toEqual(numbers(128));
     });
 
-    it('keeps no idle key that is an object', async () => {
-      expect(await keysAfter([{}, 'a', []])).toEqual(['a']);
+    it('keeps no idle key that is an object or a function', async () => {
+      expect(await keysAfter([{}, 'a', [], () => {}])).toEqual(['a']);
     });
 
     it.each([0, 200])('holds a key that returns to its limit, after %i other keys', async (others) => {
