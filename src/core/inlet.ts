@@ -17,8 +17,7 @@ export function isNothing(taken: unknown): taken is typeof NOTHING {
 export interface Supplier<T> {
   /**
    * For a consumer with room for one more value, in place of opening its demand and closing it
-   * again. If it gets {@link NOTHING}, it has to open the demand after all. A source gives a value only
-   * if nothing has happened to the consumer meanwhile.
+   * again. If it gets {@link NOTHING}, it has to open the demand after all.
    */
   take(): Taken<T>;
 }
@@ -29,8 +28,9 @@ const NO_SUPPLIER: Supplier<never> = { take: () => NOTHING };
 export interface Receiver<T> extends Observer<T> {
   readonly closed?: boolean;
   /**
-   * Whether a task stage may be its {@link Supplier}. That starts its next task before it hands over
-   * a result, so this is for a receiver that runs no users' code on a value, and cannot tell.
+   * Whether it only hands a value on to a read that is waiting for it. Such a receiver has room whatever
+   * its {@link Supplier} does meanwhile, and runs no users' code on the value. So a task stage may supply
+   * it, although that starts its next task before it hands over a result.
    */
   readonly takesResults?: boolean;
   /** For a {@link Supplier} that runs users' code: whether that code has changed anything here. */
@@ -45,7 +45,7 @@ export interface Receiver<T> extends Observer<T> {
  * It unsubscribes before it passes an ending on, so that its target finds every cleanup tracked.
  */
 export class Inlet<T> extends Subscription implements Observer<T>, Link {
-  /** Consumers call it themselves: V8 inlines badly at a call that every kind of supplier shares. */
+  /** Set by the part directly above, if it is one. */
   supplier: Supplier<T> = NO_SUPPLIER;
 
   constructor(

@@ -59,7 +59,8 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
     this.suspendSteps();
     const value = this.#next(cursor);
     this.resumeSteps();
-    if (isNothing(value) || (this.target as Receiver<T>).needsStep === true) return this.#keep(value);
+    const consumer: Receiver<T> = this.target;
+    if (isNothing(value) || (consumer.needsStep === true && !consumer.takesResults)) return this.#keep(value);
     this.probe?.delivered();
     return value;
   }
@@ -117,7 +118,7 @@ export class Reader<T> extends Part<T, T> implements Supplier<T> {
 
   /**
    * Ends a `take` that gives nothing. The read may have used up the consumer's room, and then its value
-   * stays in hand. That leaves, as an array's last does, when the consumer opens its demand.
+   * stays in hand, as an array's last does, until the consumer opens its demand.
    */
   #keep(value: Taken<T>): typeof NOTHING {
     if (!isNothing(value)) this.#hold(value);

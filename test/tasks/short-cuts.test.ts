@@ -73,6 +73,22 @@ describe('the short cuts of a plain stage', () => {
     expect(source.reads).toBe(6);
   });
 
+  it.each([identity, map(identity)])(
+    'answer a read before one that the source makes during it, %#',
+    async (between) => {
+      let inner;
+      const source = fromPull(function* () {
+        yield 0;
+        inner = iterator.next();
+        yield* [1, 2];
+      });
+      const iterator = toAsyncIterable(source.pipe(between))[Symbol.asyncIterator]();
+      await iterator.next();
+      const outer = iterator.next();
+      expect([(await outer).value, (await inner).value]).toEqual([1, 2]);
+    },
+  );
+
   it('do not reuse the job of a failure that has waited for its reader', async () => {
     const task = async (n) => (n === 1 ? Promise.reject(n) : n);
     const inputs = [];
