@@ -87,8 +87,8 @@ export class Sink<T> extends Scope implements Observer<T>, WatchedSink {
   }
 
   /**
-   * A consumer that may `hold` needs a queue, in case its source is unpaced. `addsQueue` is for one whose
-   * `source` does not end in a `SinkQueue` already.
+   * A consumer that may `hold` needs a queue, in case its source is unpaced. One that never holds, or whose
+   * `source` ends in a `SinkQueue` already, passes `false` for `addsQueue`.
    */
   start(source: Observable<T>, addsQueue: boolean): void {
     const { signal } = this.options;

@@ -9,7 +9,7 @@ export class Deadline {
 
   constructor(
     ms: number,
-    readonly onPassed: () => void,
+    readonly onDue: () => void,
   ) {
     this.#left = ms;
     this.run();
@@ -18,7 +18,7 @@ export class Deadline {
   run(): void {
     if (this.#cancelTimer) return;
     this.#since = timerTime();
-    this.#cancelTimer = startTimer(Math.max(0, this.#left), this.onPassed);
+    this.#cancelTimer = startTimer(Math.max(0, this.#left), this.onDue);
   }
 
   stop(): void {

@@ -94,8 +94,8 @@ export class Jobs<T> {
   }
 
   /**
-   * Takes out a job that has either ended or never streamed. The caller keeps it: `reuse` or `recycle`
-   * must follow.
+   * Takes a job out without `Output.ended`, so it must have ended already or never have streamed. The
+   * caller keeps it: `reuse` or `recycle` must follow.
    */
   setAside(job: Job<T>): void {
     job.state = State.Ended;

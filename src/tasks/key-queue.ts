@@ -10,7 +10,7 @@ import { Retries } from './retries.js';
 export interface KeyOwner<T> {
   readonly host: Host<T>;
   /** Whether a key waits while one of its values rests. */
-  readonly pausesOnRetry: boolean;
+  readonly pauseOnRetry: boolean;
   /** Whether a retry that is due joins the line. Otherwise it goes first. */
   readonly ranks: boolean;
   /** The key's counts have changed. */
@@ -59,7 +59,7 @@ export class KeyQueue<T> implements KeyLimits {
 
   /** Whether its number allows one more task, and it is not resting with one of its values. */
   get mayStart(): boolean {
-    return this.running < this.limits.count && !(this.#retries?.resting && this.owner.pausesOnRetry);
+    return this.running < this.limits.count && !(this.#retries?.resting && this.owner.pauseOnRetry);
   }
 
   get hasWork(): boolean {
@@ -104,7 +104,7 @@ export class KeyQueue<T> implements KeyLimits {
     const retries = (this.#retries ??= new Retries(() => {
       if (owner.ranks) this.add(retries.take());
       // The key has waited for all of its retries, so they can start in the order of their values.
-      else if (owner.pausesOnRetry && !retries.resting) retries.sort();
+      else if (owner.pauseOnRetry && !retries.resting) retries.sort();
       owner.retryIsDue(this);
     }));
     retries.add(job, delay);

@@ -18,7 +18,7 @@ import type { StartOrder } from './start-order.js';
  */
 export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
   readonly byKey: Map<unknown, KeyQueue<T>>;
-  readonly pausesOnRetry: boolean;
+  readonly pauseOnRetry: boolean;
   readonly ranks: boolean;
   length = 0;
   readonly #keys: KeyTable<T>;
@@ -46,7 +46,7 @@ export class KeyedIntake<T> implements Intake<T>, KeyOwner<T> {
     this.#ready = order;
     this.#keys = new KeyTable(this, perKey, admission.plan.limits, order);
     this.byKey = this.#keys.byKey;
-    this.pausesOnRetry = perKey.pauseOnRetry ?? true;
+    this.pauseOnRetry = perKey.pauseOnRetry ?? true;
     this.ranks = order.ranks;
   }
 

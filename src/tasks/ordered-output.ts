@@ -31,8 +31,8 @@ export class OrderedOutput<T> implements Output<T> {
   /** Found on request, because a stage whose jobs all run seldom asks. */
   get earliest(): Job<T> | undefined {
     for (let turn; (turn = this.#lastEnded?.next ?? this.#first); this.#lastEnded = turn) {
-      const isPastLast = turn === this.#left || (this.#lastEnded && turn === this.#first);
-      if (isPastLast) break;
+      // The circle has no end of its own, so the search stops once it is past the last job.
+      if (turn === this.#left || (this.#lastEnded && turn === this.#first)) break;
       if (turn.item.state !== State.Ended) return turn.item;
     }
     return undefined;

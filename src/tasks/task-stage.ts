@@ -372,13 +372,14 @@ export class TaskStage<T>
 
   /**
    * Ends the short cut of a result that had to wait. Other results may still be waiting, and keep their
-   * slots. So one value fills all the room that the job has left, unless the slots have no limit.
+   * slots. So one value fills all the room that the job has left, unless the slots have no limit. A limit
+   * that has grown pumps the stage by itself.
    */
   #refillBehindResults(job: Job<T>): void {
     const admission = this.#admission;
     admission.refresh();
     if (!this.#isQuiet() || this.below.open === true || !this.#hasUse()) return this.#endShortCut(job);
-    if (this.#passOn(job) === false || this.needsStep === true || admission.slots === Infinity) this.pump();
+    if (!this.#passOn(job) || this.needsStep === true || admission.slots === Infinity) this.pump();
     else this.probe?.changed();
   }
 
