@@ -89,6 +89,43 @@ describe('the short cuts of a plain stage', () => {
     },
   );
 
+  it('pass symbols like any other value', async () => {
+    const symbols = numbers(10).map((n) => Symbol(n));
+    const results = [];
+    for await (const symbol of toAsyncIterable(fromPull(symbols).pipe(mergeBounded(2, async (x) => x))))
+      results.push(symbol);
+    expect(results).toEqual(symbols);
+  });
+
+  it('tell a monitor of each value that a loop takes from its source, and of no other', async () => {
+    const probe = probing();
+    const iterator = toAsyncIterable(fromPull(counter(3)).pipe(probe))[Symbol.asyncIterator]();
+    await iterator.next();
+    const queue = probe.parts.fromPull.subscriber.target;
+    const calls = [];
+    const log = (call) => () => calls.push(call);
+    queue.probe = { taken: log('taken'), delivered: log('delivered'), changed() {}, closed() {} };
+    while (!(await iterator.next()).done);
+    expect(calls).toEqual(['taken', 'delivered', 'taken', 'delivered']);
+  });
+
+  it("stop a promise's timeout when it resolves", async () => {
+    await drain(fromPull(counter(10)).pipe(mergeBounded(2, async (n) => n, { timeout: 100 })));
+    expect(vi.getTimerCount()).toBe(0);
+  });
+
+  it('start nothing for a result that leaves a stage whose limit has shrunk', async () => {
+    const [semaphore, source] = [new Semaphore(3), counter(10)];
+    const stage = mergeBounded(semaphore, async (n) => n);
+    const iterator = toAsyncIterable(fromPull(source).pipe(stage))[Symbol.asyncIterator]();
+    await iterator.next();
+    await advance(1);
+    const { reads } = source;
+    semaphore.resize(1);
+    await iterator.next();
+    expect(source.reads).toBe(reads);
+  });
+
   it('do not reuse the job of a failure that has waited for its reader', async () => {
     const task = async (n) => (n === 1 ? Promise.reject(n) : n);
     const inputs = [];
